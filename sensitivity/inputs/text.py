@@ -1,0 +1,73 @@
+"""The one place where a file's bytes are read and decoded."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sensitivity.errors import InputError, nearest
+
+MAX_BYTES = 50_000_000
+MAX_YEARS = 500
+MAX_AGES = 100
+MAX_FLEETS = 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def too_large(name: object, how: str = "") -> InputError:
+    return InputError(
+        f"{name}: the file is over the limit of 50 MB{how}. Check that it is the right file, and "
+        "keep only the tables that the unit needs."
+    )
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.exists():
+            beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"{path}: there is no such file. {nearest(path.name, beside) if beside else 'Check the path.'}")
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file. Name the file itself.")
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large(path)
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path}: cannot be read ({getattr(error, 'strerror', error)}). If another program has "
+            "it open, close it there and try again."
+        ) from None
+
+
+def decode(content: bytes, name: object) -> str:
+    """Text in the encoding that the file marks, else UTF-8, else the Western Windows code page."""
+    encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    head = content[:400]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so the choice can only affect words.
+        text = "\0" if encoding else content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(
+            f"{name}: this is not a text file, or it is damaged. Save it again as text "
+            "(CSV for a table), or as an .xlsx workbook."
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold more than separators, without making a list of them all."""
+    number, position = 1, 0
+    for line in re.finditer(r"^[ \t,;\"\xa0]*+[^\n]+", text, re.MULTILINE):
+        number += text.count("\n", position, line.start())
+        position = line.start()
+        yield number, line.group()

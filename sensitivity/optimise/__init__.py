@@ -1,0 +1,1 @@
+"""A bounded, phased quasi-Newton search, and the convergence checks. It knows nothing of fish."""

@@ -1,0 +1,172 @@
+"""What the scenarios, the executor and the reports know about a model.
+
+The built-in catch-at-age model, an external program and a Python object all look like this.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol, Self
+
+from sensitivity.arrays import Floats
+
+# By parameter path: a number, or for a vector its numbers by label (a year, an age or a block).
+Estimates = dict[str, float | dict[str, float]]
+
+GRADIENT_LIMIT = 0.01
+SD_RATIO_LIMITS = (0.98, 1.02)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A tracked output."""
+
+    label: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A scalar, or a vector whose `labels` name its elements."""
+
+    path: str
+    label: str
+    start: Floats
+    bounds: tuple[float, float]
+    fixed: bool
+    labels: tuple[str, ...] | None = None
+
+    def element_names(self) -> list[str]:
+        return [self.path] if self.labels is None else [f"{self.path}[{k}]" for k in self.labels]
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to fit a problem."""
+
+    start: Estimates | None = None  # replaces the declared starts of estimated parameters
+    phased: bool = True
+    hold: Mapping[str, float] = field(default_factory=dict)  # by element name, for profiles
+    details: bool = False  # also the series, and standard errors
+    seconds: float = 120.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The outcome of one fit. A failure is a result too, with its reason."""
+
+    status: Literal["ok", "fc", "na"]
+    reason: str = ""
+    objective: float | None = None
+    max_gradient: float | None = None
+    hessian_ok: bool | None = None
+    sd_ratio: float | None = None
+    on_bound: dict[str, str] = field(default_factory=dict)  # element name: "lower" or "upper"
+    responsible: list[str] = field(default_factory=list)  # for the checks that failed
+    quantities: dict[str, float] = field(default_factory=dict)
+    components: dict[str, float] = field(default_factory=dict)
+    estimates: Estimates = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)  # quantities and elements
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    interrupted: bool = False  # crashed or ran out of time, so worth trying again next run
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+    @property
+    def value(self) -> float:
+        """The objective for ranking: a fit without one comes last."""
+        return float("inf") if self.objective is None else self.objective
+
+
+class Problem(Protocol):
+    """A unit made ready to fit. It is sent to workers, so it holds all that it needs."""
+
+    @property
+    def key(self) -> str:
+        """A hash of everything that decides a fit's result."""
+
+    @property
+    def objective_key(self) -> str:
+        """The same, leaving out bounds and the starts of estimated parameters."""
+
+    @property
+    def parameters(self) -> Sequence[Parameter]: ...
+
+    @property
+    def components(self) -> Mapping[str, str]:
+        """The label of each component that has an emphasis, by that setting's path."""
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+    @property
+    def compiled(self) -> bool:
+        """Whether fitting needs the compiled graph."""
+
+    def solve(self, request: Request) -> Fit: ...
+
+    def random_starts(self, count: int, seed: int) -> list[Estimates]: ...
+
+
+class Unit(Protocol):
+    """A management unit: frozen data and settings, addressed by dotted paths."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+    @property
+    def quantities(self) -> Mapping[str, Quantity]: ...
+
+    @property
+    def headline(self) -> str:
+        """The quantity that verdicts speak of."""
+
+    def get(self, path: str) -> Any:
+        """The value at a path. Raises NotApplicable if the unit has no such thing."""
+
+    def members(self, path: str) -> list[str]:
+        """The keys under a path, such as the fleets' names."""
+
+    def inputs(self) -> Mapping[str, str]:
+        """The label of each data input that is worth varying, by path."""
+
+    def changed(self, edits: Mapping[str, Any]) -> Self:
+        """A copy with new values at these paths. Raises NotApplicable if that is not valid."""
+
+    def problem(self) -> Problem: ...
+
+    def files(self, edits: Mapping[str, Any] | None = None) -> dict[str, bytes]:
+        """A self-contained copy of the unit's files, with these settings rewritten."""
+
+
+def flatten(estimates: Estimates) -> dict[str, float]:
+    """Estimates by element name."""
+    flat = {}
+    for path, value in estimates.items():
+        if isinstance(value, dict):
+            flat |= {f"{path}[{label}]": v for label, v in value.items()}
+        else:
+            flat[path] = value
+    return flat
+
+
+def name_elements(names: Sequence[str], most: int = 6) -> str:
+    """A short list for a message, with the elements of one vector gathered together."""
+    grouped: dict[str, list[str]] = {}
+    for name in names:
+        path, _, label = name.rstrip("]").partition("[")
+        grouped.setdefault(path, []).extend([label] if label else [])
+    parts = []
+    for path, labels in grouped.items():
+        shown = labels if len(labels) <= 4 else [*labels[:3], f"and {len(labels) - 3} more"]
+        parts.append(f"{path}[{', '.join(shown)}]" if labels else path)
+    more = f" and {len(parts) - most} more" if len(parts) > most else ""
+    return ", ".join(parts[:most]) + more
