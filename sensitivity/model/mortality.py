@@ -75,7 +75,7 @@ def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log
 def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> list[Ref]:
     section, label, centre = f"{_SECTION}.first_age", f"Age-{unit.ages[0]} mortality", math.log(given.median)
     free = unit.years[: max(1, len(unit.years) - given.hold_last)]
-    default = Default(centre, (centre - 5, centre + 3), Phase.COHORTS, step=0.5)
+    default = Default(centre, (centre - 5, centre + 3), Phase.DEVIATIONS, step=0.5)
     logs = program.vector(f"{section}.log_m", label, given.log_m, default, free)
     term = Term(Component(f"{section}.emphasis", label, given.emphasis), program.log_sd(f"{section}.sd", given.sd))
     program.penalise([program.sum((log, 1), plus=-centre) for log in logs], term)

@@ -30,9 +30,8 @@ class Phase(IntEnum):
 
     SCALE = 1
     SHAPE = 2
-    COHORTS = 3
-    DEVIATIONS = 4
-    VARIANCE = 5
+    DEVIATIONS = 3
+    VARIANCE = 4
 
 
 class Default(NamedTuple):

@@ -40,7 +40,7 @@ def build(unit: Assessment, program: Program) -> Entrants:
     default = Default(level, (level - 8, level + 8), Phase.SCALE, plausible=(level - 1, level + 1))
     scale = program.scalar("population.log_scale", "Population scale", population.log_scale, default)
     labels = [*(unit.years[y] for y in free_years), *(f"age{age}" for age in initial)]
-    default = Default(0.0, (-15, 15), Phase.COHORTS, sums_to_zero=True)
+    default = Default(0.0, (-15, 15), Phase.DEVIATIONS, sums_to_zero=True)
     deviations = program.vector("population.deviations", "Population deviations", population.deviations, default, labels)
     logs = [program.sum((scale, 1), (d, 1)) for d in deviations]
     log_wild = dict(zip(free_years, logs, strict=False))
@@ -102,7 +102,7 @@ def _stock_recruit(
     start = guesses.log_recruits(unit) - eggs + 0.5
     default = Default(start, (start - 10, start + 10), Phase.SCALE)
     alpha = program.scalar("recruitment.log_alpha", "Recruitment productivity", given.log_alpha, default)
-    default = Default(-eggs - 0.7, (-eggs - 18, -eggs + 6), Phase.COHORTS, may_vanish=True)
+    default = Default(-eggs - 0.7, (-eggs - 18, -eggs + 6), Phase.DEVIATIONS, may_vanish=True)
     beta = program.scalar("recruitment.log_beta", "Recruitment density dependence", given.log_beta, default)
     entrants.log_recruits_over_alpha = [program.sum((log, 1), (alpha, -1)) for log in spawned]
     entrants.beta, entrants.term = program.exp((beta, 1)), term

@@ -122,7 +122,7 @@ def _trend(
     terms = []
     for power, given in ((1, how.trend1), (2, how.trend2)):
         step = 2 * size / span**power
-        default = Default(0.0, (-10 * step, 10 * step), Phase.SHAPE, step)
+        default = Default(0.0, (-10 * step, 10 * step), Phase.DEVIATIONS, step)
         terms.append(program.scalar(f"{subject.section}.trend{power}", f"{subject.label} trend {power}", given, default))
     if not on_log and level != ZERO:
         program.trends.append(Trend(level - 1, terms[0] - 1, terms[1] - 1, span, plausible))
