@@ -149,7 +149,7 @@ class Unit(Protocol):
 
 def flatten(estimates: Estimates) -> dict[str, float]:
     """Estimates by element name."""
-    flat = {}
+    flat: dict[str, float] = {}
     for path, value in estimates.items():
         if isinstance(value, dict):
             flat |= {f"{path}[{label}]": v for label, v in value.items()}

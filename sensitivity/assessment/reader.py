@@ -52,7 +52,9 @@ class Reader:
         for key in BIOLOGY_TABLES:
             self._by_age(f"biology.{key}", getattr(settings.biology, key))
         mortality = settings.natural_mortality
-        self._by_age("natural_mortality.lamprey_mortality", mortality.lamprey_mortality, "biology.lamprey_mortality")
+        self._by_age(
+            "natural_mortality.lamprey_mortality", mortality.lamprey_mortality, "biology.lamprey_mortality"
+        )
         for key in ("asymptotic_length", "growth") if mortality.by_length else ():
             self._by_age(f"natural_mortality.by_length.{key}", getattr(mortality.by_length, key))
         if settings.stocking:
@@ -115,7 +117,9 @@ class Reader:
             table = self._counts(f"{path}.ages", f"{path}.composition.table", gear.composition.table)
             sizes = self._tables.get(f"{path}.sample_size", np.zeros(len(self.years)))
             sampled = [year for year, size in zip(self.years, sizes, strict=True) if size > 0]
-            table.require(sampled, f"{Path(series.name).name} gives a sample_size there. Add the rows, set it to 0")
+            table.require(
+                sampled, f"{Path(series.name).name} gives a sample_size there. Add the rows, set it to 0"
+            )
         for key in ("wild", "stocked") if gear.origin else ():
             self._counts(f"{path}.{key}", f"{path}.origin.{key}", getattr(gear.origin, key))
 
@@ -169,9 +173,13 @@ class Reader:
             if len(table.columns) > len(self.ages):
                 self.notes.append(f"{file}: ages outside {self.ages[0]}-{self.ages[-1]} are not used.")
             if self.settings.years is None and max(table.keys) > self.years[-1]:
-                self.notes.append(f"{file} runs to {max(table.keys)}, but the fleets' series end in {self.years[-1]}.")
+                self.notes.append(
+                    f"{file} runs to {max(table.keys)}, but the fleets' series end in {self.years[-1]}."
+                )
         elif given is not None:
-            if isinstance(given, list) and (len(given) != len(self.ages) or any(isinstance(v, list) for v in given)):
+            if isinstance(given, list) and (
+                len(given) != len(self.ages) or any(isinstance(v, list) for v in given)
+            ):
                 raise InputError(
                     f"{self.toml.place(setting)}: {setting} has {len(given)} values for "
                     f"{len(self.ages)} ages. Give one number for each age from {self.ages[0]} to {self.ages[-1]}."

@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from sensitivity.assessment.values import (
-    ByAge, Key, Parameter, Range, Sd, TableFile, Years, as_list, is_number,
+    ByAge,
+    Key,
+    Parameter,
+    Range,
+    Sd,
+    TableFile,
+    Years,
+    as_list,
+    is_number,
 )
 from sensitivity.inputs.settings import NotNegative, Positive, Section, Share
 from sensitivity.inputs.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
@@ -272,7 +280,12 @@ class Settings(Section):
     def _within_limits(cls, given: Any) -> Any:
         for key, limit in (("ages", MAX_AGES), ("years", MAX_YEARS)):
             span = given.get(key)
-            if isinstance(span, list) and len(span) == 2 and all(map(is_number, span)) and span[1] - span[0] >= limit:
+            if (
+                isinstance(span, list)
+                and len(span) == 2
+                and all(map(is_number, span))
+                and span[1] - span[0] >= limit
+            ):
                 raise ValueError(f"{key} = {span} is over the limit of {limit} {key}. Narrow it")
         for key in ("fleets", "surveys"):
             if isinstance(given.get(key), dict) and len(given[key]) > MAX_FLEETS:

@@ -24,10 +24,7 @@ def _entry_source() -> str:
         f"    results = graph({', '.join(arrays)})",
         "    write(results[1], outputs[0])",
         "    if detailed:",
-        *(
-            f"        write(results[{k + 2}], outputs[{k + 1}])"
-            for k in range(len(signature.DETAILS))
-        ),
+        *(f"        write(results[{k + 2}], outputs[{k + 1}])" for k in range(len(signature.DETAILS))),
         "    return results[0].item()",
     ]
     return "\n".join(lines)

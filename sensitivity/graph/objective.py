@@ -30,7 +30,15 @@ def build() -> tuple[list[Tensor], list[Tensor]]:
     add(population.stock_recruit, population.stock_recruit_adjoint, 3, recruit_residuals=1, eggs=1, laid=2)
     add(observation.at_age, observation.at_age_adjoint, 5, predicted=3, met=3)
     add(observation.in_total, observation.in_total_adjoint, 1, total_residuals=1, totals=1)
-    add(likelihood.densities, likelihood.densities_adjoint, 3, terms=1, residuals=1, by_residual=1, by_log_sd=1)
+    add(
+        likelihood.densities,
+        likelihood.densities_adjoint,
+        3,
+        terms=1,
+        residuals=1,
+        by_residual=1,
+        by_log_sd=1,
+    )
     add(likelihood.composition, likelihood.composition_adjoint, 1, age_terms=2, age_slope=3)
     add(likelihood.wild_share, likelihood.wild_share_adjoint, 1, wild_terms=1, wild_slope=2)
     add(likelihood.weighted_sum, _sum_adjoint, 3, objective=0)

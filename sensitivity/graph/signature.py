@@ -64,4 +64,14 @@ INPUTS: Final = {
 }
 
 # Written on request only. The gradient is always written.
-DETAILS: Final = ("values", "selectivity", "z", "abundance", "predicted", "residuals", "terms", "age_terms", "wild_terms")
+DETAILS: Final = (
+    "values",
+    "selectivity",
+    "z",
+    "abundance",
+    "predicted",
+    "residuals",
+    "terms",
+    "age_terms",
+    "wild_terms",
+)

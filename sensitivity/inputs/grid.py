@@ -34,9 +34,7 @@ class Grid:
         return where if column is None else f'{where}, column "{self.header[column]}"'
 
     def numbers(self, columns: Sequence[int], decimal: str | None) -> list[list[float]]:
-        cells = [
-            [Cell(row[c], self.place(r, c)) for r, (_, row) in enumerate(self.rows)] for c in columns
-        ]
+        cells = [[Cell(row[c], self.place(r, c)) for r, (_, row) in enumerate(self.rows)] for c in columns]
         return numbers.parse_columns(cells, decimal, self.semicolons)
 
 
@@ -60,14 +58,14 @@ def read_grid(
         rows = source.rows(title, most + 2 * _TITLE_ROWS)
         return _from_sheet(rows, f'{name}, sheet "{title}"', is_header, wanted, most)
     if sheet is not None:
-        raise InputError(f'{name}: this is not a workbook, so it has no sheet "{sheet}". Remove the sheet\'s name.')
+        raise InputError(
+            f'{name}: this is not a workbook, so it has no sheet "{sheet}". Remove the sheet\'s name.'
+        )
     return _from_text(decode(source, name), name, is_header, wanted, most)
 
 
 def _no_header(name: str, wanted: str) -> InputError:
-    return InputError(
-        f"{name}: found no header row with numbers under it. The table needs {wanted}."
-    )
+    return InputError(f"{name}: found no header row with numbers under it. The table needs {wanted}.")
 
 
 def _heads(header: list[str], below: Sequence[str | float], is_header: HeaderTest) -> bool:
@@ -80,7 +78,9 @@ def _from_sheet(rows: list[Row], name: str, is_header: HeaderTest, wanted: str, 
     margin = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
     for i, (_, cells) in enumerate(rows[:-1][:_TITLE_ROWS]):
         header = [label_of(cell) for cell in cells[margin:]]
-        if _heads(header, rows[i + 1][1], is_header) and not is_header([label_of(c) for c in rows[i + 1][1][margin:]]):
+        if _heads(header, rows[i + 1][1], is_header) and not is_header(
+            [label_of(c) for c in rows[i + 1][1][margin:]]
+        ):
             body = ((n, [*row[margin:], *[""] * (len(cells) - len(row))]) for n, row in rows[i + 1 :])
             return Grid(name, "row", header, _fitted(body, header, f"{name}, row", most))
     raise _no_header(name, wanted)
@@ -123,7 +123,9 @@ def _from_text(text: str, name: str, is_header: HeaderTest, wanted: str, most: i
                     body = ((n, [*cells]) for n, cells in rest if any(cells))
                     while not header[-1]:
                         header.pop()
-                    return Grid(name, "line", header, _fitted(body, header, f"{name}, line", most), delimiter == ";")
+                    return Grid(
+                        name, "line", header, _fitted(body, header, f"{name}, line", most), delimiter == ";"
+                    )
     raise _no_header(name, wanted)
 
 
@@ -139,7 +141,7 @@ def _fitted(rows: Iterable[Row], header: list[str], where: str, most: int) -> li
             )
         if len(cells) < len(header):
             raise InputError(
-                f'{where} {number}: there are {len(cells)} values under {len(header)} headings (the '
+                f"{where} {number}: there are {len(cells)} values under {len(header)} headings (the "
                 f'first is "{str(cells[0])[:40]}"). Write NA for a missing value, and put # before a note.'
             )
         kept.append((number, cells[: len(header)]))

@@ -95,7 +95,12 @@ def _check_thousands(column: Sequence[Cell], read: list[dict[str, float]], mark:
     grouped = [_two_ways(r) and abs(r[mark]) == max(map(abs, r.values())) for r in read]
     others = [abs(r[mark]) for r, g in zip(read, grouped, strict=True) if not g and r[mark] > 0]
     for cell, readings, is_grouped in zip(column, read, grouped, strict=True):
-        if is_grouped and others and abs(readings[mark]) > 100 * median(others) and len(others) > sum(grouped):
+        if (
+            is_grouped
+            and others
+            and abs(readings[mark]) > 100 * median(others)
+            and len(others) > sum(grouped)
+        ):
             raise _ambiguous(cell, readings, "the larger is far from the rest of its column")
 
 

@@ -89,7 +89,14 @@ def read_series(source: Source, known: Sequence[str] | None) -> Table:
         return normal_label(label) if known is None or normal_label(label) in known else None
 
     wanted = 'a column "year"' + (f" and columns from: {', '.join(known)}" if known else "")
-    return _read(source, "year", name, lambda label: nearest(normal_label(label), known or ()), wanted, known is not None)
+    return _read(
+        source,
+        "year",
+        name,
+        lambda label: nearest(normal_label(label), known or ()),
+        wanted,
+        known is not None,
+    )
 
 
 def read_ages(source: Source, key: str = "year") -> Table:
@@ -100,7 +107,9 @@ def read_ages(source: Source, key: str = "year") -> Table:
         return None if age is None or age > 999 else str(age)
 
     wanted = f'a column "{key}" and a column for each age, as in: {key},4,5,6+'
-    return _read(source, key, name, lambda _: "Head each column with its age, such as 4 or 15+.", wanted, True)
+    return _read(
+        source, key, name, lambda _: "Head each column with its age, such as 4 or 15+.", wanted, True
+    )
 
 
 def _read(
@@ -125,7 +134,9 @@ def _read(
 
     grid = read_grid(source.content, source.name, source.sheet, is_header, wanted, MAX_YEARS)
     if len(grid.rows) > MAX_YEARS:
-        raise InputError(f"{grid.name}: the table is over the limit of {MAX_YEARS} years. Remove the rows that the model does not need.")
+        raise InputError(
+            f"{grid.name}: the table is over the limit of {MAX_YEARS} years. Remove the rows that the model does not need."
+        )
     at = key_column(grid.header) or 0
     headings = _headings(grid, at, name_of, advice)
     values = grid.numbers(list(headings.values()), source.decimal)
@@ -138,7 +149,9 @@ def _headings(
     grid: Grid, key_column: int, name_of: Callable[[str], str | None], advice: Callable[[str], str]
 ) -> dict[str, int]:
     if len(grid.header) > MAX_AGES + 10 and sum(map(bool, grid.header)) > MAX_AGES + 1:
-        raise InputError(f"{grid.name}: the table is over the limit of {MAX_AGES} ages. Pool the oldest ages into a plus group.")
+        raise InputError(
+            f"{grid.name}: the table is over the limit of {MAX_AGES} ages. Pool the oldest ages into a plus group."
+        )
     found: dict[str, int] = {}
     for i, label in enumerate(grid.header):
         blank = all(cells[i] == "" for _, cells in grid.rows)
@@ -147,7 +160,9 @@ def _headings(
             continue
         name = name_of(label) if label else None
         if name is None:
-            raise InputError(f'{grid.name}: column {i + 1} has the unknown heading "{label}". {advice(label)}')
+            raise InputError(
+                f'{grid.name}: column {i + 1} has the unknown heading "{label}". {advice(label)}'
+            )
         if name in found:
             raise InputError(
                 f'{grid.name}: columns {found[name] + 1} and {i + 1} are both "{name}". Remove or rename one.'

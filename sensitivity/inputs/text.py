@@ -32,7 +32,9 @@ def read_bytes(path: Path) -> bytes:
     try:
         if not path.exists():
             beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise InputError(f"{path}: there is no such file. {nearest(path.name, beside) if beside else 'Check the path.'}")
+            raise InputError(
+                f"{path}: there is no such file. {nearest(path.name, beside) if beside else 'Check the path.'}"
+            )
         if not path.is_file():
             raise InputError(f"{path}: this is not a file. Name the file itself.")
         if path.stat().st_size > MAX_BYTES:

@@ -35,7 +35,9 @@ def matrix(error: AgeingError, ages: range, path: str = "ageing_error") -> Float
     if error.sd is None:
         rows = error.table if isinstance(error.table, list) else []
         if [len(row) if isinstance(row, list) else 0 for row in rows] != [len(ages)] * len(ages):
-            raise FaultFound(f"{path}.table", f"it needs {len(ages)} rows of {len(ages)} numbers, one for each age")
+            raise FaultFound(
+                f"{path}.table", f"it needs {len(ages)} rows of {len(ages)} numbers, one for each age"
+            )
         given = np.array(rows, float)
         if (given < 0).any() or (given.sum(axis=1) <= 0).any():
             raise FaultFound(f"{path}.table", "no value may be negative, and each true age needs one above 0")
@@ -49,7 +51,10 @@ def matrix(error: AgeingError, ages: range, path: str = "ageing_error") -> Float
         wrong = np.isnan(chances).any(axis=1)
     if wrong.any():
         a = int(wrong.argmax())
-        raise FaultFound(path, f"at age {ages[a]} the mean is {mean[a]:g} and the sd {sd[a]:g}, which assigns no modelled age. Check mean and sd")
+        raise FaultFound(
+            path,
+            f"at age {ages[a]} the mean is {mean[a]:g} and the sd {sd[a]:g}, which assigns no modelled age. Check mean and sd",
+        )
     return chances
 
 
@@ -59,10 +64,14 @@ def build(unit: Assessment) -> tuple[Floats, Ints]:
     keys = [path.partition(".")[2] for path in unit.settings.gears]
     which = np.full((len(keys), len(unit.years)), -1)
     for i, error in enumerate(errors):
-        cells = np.outer([error.gears is None or key in error.gears for key in keys], within(unit.years, error.years))
+        cells = np.outer(
+            [error.gears is None or key in error.gears for key in keys], within(unit.years, error.years)
+        )
         if (twice := cells & (which >= 0)).any():
             year = unit.years[int(twice.any(axis=0).argmax())]
-            raise FaultFound(f"ageing_error.{i}", f"{year} already has a matrix. Give each period its own years")
+            raise FaultFound(
+                f"ageing_error.{i}", f"{year} already has a matrix. Give each period its own years"
+            )
         which[cells] = i
     matrices = [matrix(error, unit.ages, f"ageing_error.{i}") for i, error in enumerate(errors)]
     return np.reshape(matrices, (-1, ages, ages)), which

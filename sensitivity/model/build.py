@@ -72,7 +72,11 @@ def build(unit: Assessment) -> CatchAtAge:
         seen.proportions,
         seen.sample_sizes,
         tuple(
-            "index" if not isinstance(gear, Fleet) else settings.weight_unit if gear.catch.measure == "biomass" else "fish"
+            "index"
+            if not isinstance(gear, Fleet)
+            else settings.weight_unit
+            if gear.catch.measure == "biomass"
+            else "fish"
             for gear in settings.gears.values()
         ),
         tuple(component.label for component in number),
@@ -80,8 +84,14 @@ def build(unit: Assessment) -> CatchAtAge:
     )
     recent = intensity[: len(settings.fleets), -settings.projection.recent_years :]
     idle = [key for key, row in zip(settings.fleets, recent, strict=True) if not row.any()]
-    consequence = "its share is taken by its selectivity" if settings.projection.allocation else "it takes no part of the TAC"
-    notes = program.notes + [f"{key} has no F in the last {recent.shape[1]} years: {consequence}." for key in idle]
+    consequence = (
+        "its share is taken by its selectivity"
+        if settings.projection.allocation
+        else "it takes no part of the TAC"
+    )
+    notes = program.notes + [
+        f"{key} has no F in the last {recent.shape[1]} years: {consequence}." for key in idle
+    ]
     components = {component.path: component.label for component in number}
     return CatchAtAge(inputs, tuple(program.blocks), tuple(program.trends), outputs, components, notes)
 

@@ -51,11 +51,16 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
     catch = np.fmax(unit.observed_total(path), unit.observed_total(path, biomass=True))
     for y in sorted(unknown):
         if np.isnan(catch[y]):
-            raise FaultFound(section, f"{years[y]} has neither effort nor harvest, so its F cannot be estimated. List it under known, shared or nearest")
+            raise FaultFound(
+                section,
+                f"{years[y]} has neither effort nor harvest, so its F cannot be estimated. List it under known, shared or nearest",
+            )
         if catch[y] > 0:
             groups[str(years[y])] = [y]
     default = Default(math.log(guesses.fleet_f(unit, path)), (-15, 2), Phase.SCALE)
-    refs = program.vector(f"{section}.log_f", f"{path.partition('.')[2]} direct F", direct.log_f, default, list(groups))
+    refs = program.vector(
+        f"{section}.log_f", f"{path.partition('.')[2]} direct F", direct.log_f, default, list(groups)
+    )
     for ref, group in zip(refs, groups.values(), strict=True):
         for y in group:
             yearly[y] = program.exp((ref, 1))

@@ -61,13 +61,20 @@ def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log
         ]
     )
     powers = [
-        program.scalar(f"{section}.b{k}", f"Natural mortality b{k}", getattr(given, f"b{k}"), Default(0.0, (-5, 5), Phase.DEVIATIONS, step=0.2))
+        program.scalar(
+            f"{section}.b{k}",
+            f"Natural mortality b{k}",
+            getattr(given, f"b{k}"),
+            Default(0.0, (-5, 5), Phase.DEVIATIONS, step=0.2),
+        )
         for k in (1, 2, 3)
     ]
     starts = np.array([block.parameter.start[0] for block in program.blocks[-3:]])
     level = log_mean - float(starts @ logs.mean(axis=(1, 2)))
     default = Default(level, (level - 15, level + 15), Phase.DEVIATIONS, step=0.5)
-    b0 = program.scalar(f"{_SECTION}.log_m", "Natural mortality b0", unit.settings.natural_mortality.log_m, default)
+    b0 = program.scalar(
+        f"{_SECTION}.log_m", "Natural mortality b0", unit.settings.natural_mortality.log_m, default
+    )
     cells = logs.reshape(3, -1).T.tolist()
     return np.reshape([program.exp((b0, 1), *zip(powers, cell, strict=True)) for cell in cells], unit.shape)
 
@@ -77,7 +84,9 @@ def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> 
     free = unit.years[: max(1, len(unit.years) - given.hold_last)]
     default = Default(centre, (centre - 5, centre + 3), Phase.DEVIATIONS, step=0.5)
     logs = program.vector(f"{section}.log_m", label, given.log_m, default, free)
-    term = Term(Component(f"{section}.emphasis", label, given.emphasis), program.log_sd(f"{section}.sd", given.sd))
+    term = Term(
+        Component(f"{section}.emphasis", label, given.emphasis), program.log_sd(f"{section}.sd", given.sd)
+    )
     program.penalise([program.sum((log, 1), plus=-centre) for log in logs], term)
     yearly = [program.exp((log, 1)) for log in logs]
     return yearly + [program.mean(yearly[-given.hold_mean_of :])] * (len(unit.years) - len(free))

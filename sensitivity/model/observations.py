@@ -59,7 +59,9 @@ def build(unit: Assessment, program: Program, active: Mask) -> Observations:
             wild_cells.append(np.argwhere(sampled))
             wild_counts.append(counts[sampled])
             label = f"{path.partition('.')[2]} wild share"
-            seen.wild_components += [Component(f"{path}.origin.emphasis", label, gear.origin.emphasis)] * int(sampled.sum())
+            seen.wild_components += [Component(f"{path}.origin.emphasis", label, gear.origin.emphasis)] * int(
+                sampled.sum()
+            )
     inputs |= {
         "total_cell": np.reshape(np.array(total_cells, np.int64), (-1, 2)),
         "log_total": np.log(totals),
@@ -72,7 +74,9 @@ def build(unit: Assessment, program: Program, active: Mask) -> Observations:
 
 def _total_terms(unit: Assessment, program: Program, path: str, gear: Gear, years: Ints) -> list[Term]:
     assert isinstance(gear, Fleet | Survey)
-    name, label, total = ("catch", "catch", gear.catch) if isinstance(gear, Fleet) else ("total", "index", gear.total)
+    name, label, total = (
+        ("catch", "catch", gear.catch) if isinstance(gear, Fleet) else ("total", "index", gear.total)
+    )
     section = f"{path}.{name}"
     component = Component(f"{section}.emphasis", f"{path.partition('.')[2]} {label}", total.emphasis)
     density = sig.GAMMA_DENSITY if total.likelihood == "gamma" else sig.NORMAL_DENSITY
@@ -82,11 +86,15 @@ def _total_terms(unit: Assessment, program: Program, path: str, gear: Gear, year
         raise FaultFound(f"{section}.sd", "the series also has a column sd. Keep one of them")
     yearly = unit.tables[f"{path}.sd"]
     for y in years[~(yearly[years] > 0)]:
-        raise FaultFound(f"{path}.series", f"sd is missing or 0 in {unit.years[y]}. Give a log-scale sd above 0")
+        raise FaultFound(
+            f"{path}.series", f"sd is missing or 0 in {unit.years[y]}. Give a log-scale sd above 0"
+        )
     return [Term(component, program.sum(plus=math.log(yearly[y])), density) for y in years]
 
 
-def _composition(unit: Assessment, path: str, gear: Gear, g: int, active: Mask, seen: Observations) -> Component | None:
+def _composition(
+    unit: Assessment, path: str, gear: Gear, g: int, active: Mask, seen: Observations
+) -> Component | None:
     given, sampled = gear.composition, unit.sampled(path) & active
     if given is None or not sampled.any():
         return None

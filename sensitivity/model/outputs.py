@@ -87,7 +87,9 @@ class Outputs:
         totals = state["predicted"].sum(axis=2)
         columns |= {f"mean_f_{key}": f[i].mean(axis=1) for i, key in enumerate(self.fleets)}
         columns |= {f"predicted_catch_{key}": totals[i] for i, key in enumerate(self.fleets)}
-        columns |= {f"predicted_index_{key}": totals[i] for i, key in enumerate(self.surveys, len(self.fleets))}
+        columns |= {
+            f"predicted_index_{key}": totals[i] for i, key in enumerate(self.surveys, len(self.fleets))
+        }
         columns["f"] = f.sum(axis=0).max(axis=1)
         columns["exploitation_rate"] = totals[: len(self.fleets)].sum(axis=0) / n.sum(axis=1)
         if len(state["abundance"]) > 1:
@@ -118,7 +120,10 @@ class Outputs:
         }
         gears = {
             key: {"total_unit": self.total_units[g]}
-            | {name: np.where(np.isfinite(a[g]), a[g].astype(object), None).tolist() for name, a in arrays.items()}  # type: ignore[call-overload]
+            | {
+                name: np.where(np.isfinite(a[g]), a[g].astype(object), None).tolist()
+                for name, a in arrays.items()
+            }  # type: ignore[call-overload]
             for g, key in enumerate(self.fleets + self.surveys)
         }
         return {"ages": list(self.ages), "series": self.series(inputs, state), "gears": gears}

@@ -19,7 +19,14 @@ from sensitivity.model.program import ITERATED_SD, Block, Trend
 from sensitivity.optimise import checks, search
 from sensitivity.optimise.space import OutOfTime, Space
 from sensitivity.protocol import (
-    GRADIENT_LIMIT, SD_RATIO_LIMITS, Estimates, Fit, Parameter, Request, flatten, name_elements,
+    GRADIENT_LIMIT,
+    SD_RATIO_LIMITS,
+    Estimates,
+    Fit,
+    Parameter,
+    Request,
+    flatten,
+    name_elements,
 )
 
 
@@ -76,7 +83,9 @@ class CatchAtAge:
         found: Estimates = {}
         for block in self.blocks:
             labels, values = block.parameter.labels, x[block.span].tolist()
-            found[block.parameter.path] = values[0] if labels is None else dict(zip(labels, values, strict=True))
+            found[block.parameter.path] = (
+                values[0] if labels is None else dict(zip(labels, values, strict=True))
+            )
         return found
 
     def space(self, request: Request | None = None) -> Space:
@@ -116,7 +125,9 @@ class CatchAtAge:
             try:
                 end = search.minimise(evaluate, space, request.phased, time.monotonic() + request.seconds)
             except OutOfTime:
-                return Fit("fc", f"the fit ran past its time limit of {request.seconds:g} s", interrupted=True)
+                return Fit(
+                    "fc", f"the fit ran past its time limit of {request.seconds:g} s", interrupted=True
+                )
             state = evaluate.details(end.x)
             components = self.outputs.components(self.inputs, state)
             if end.hessian is None:
@@ -142,7 +153,9 @@ class CatchAtAge:
         names, failures, responsible = self.names, [], []
         if not examined.max_gradient < GRADIENT_LIMIT:
             steep = [names[i] for i in examined.steep]
-            failures.append(f"the largest gradient is {examined.max_gradient:.3g}, not below {GRADIENT_LIMIT} ({name_elements(steep)})")
+            failures.append(
+                f"the largest gradient is {examined.max_gradient:.3g}, not below {GRADIENT_LIMIT} ({name_elements(steep)})"
+            )
             responsible += steep
         if not examined.positive_definite:
             weak = [names[i] for i in examined.weak]
@@ -154,7 +167,10 @@ class CatchAtAge:
             collapsed = bool((end.x <= space.lower)[space.iterated].any())
             if collapsed or not SD_RATIO_LIMITS[0] <= ratio <= SD_RATIO_LIMITS[1]:
                 what = "collapsed towards zero" if collapsed else "did not settle"
-                failures.insert(0, f"the recruitment sd {what} (the ratio of input to fitted sd is {ratio:.3g}, outside 0.98-1.02)")
+                failures.insert(
+                    0,
+                    f"the recruitment sd {what} (the ratio of input to fitted sd is {ratio:.3g}, outside 0.98-1.02)",
+                )
                 responsible.insert(0, "recruitment.sd")
         quantities = self.outputs.quantities(self.inputs, state)
         if not failures and (undefined := [k for k, v in quantities.items() if not math.isfinite(v)]):
@@ -184,7 +200,9 @@ class CatchAtAge:
             return self.outputs.quantities(self.inputs, evaluate.details(x))
 
         centre, step = tracked(end.x), 1e-5
-        moved = np.reshape([list(tracked(end.x + step * axis).values()) for axis in axes.T], (-1, len(centre)))
+        moved = np.reshape(
+            [list(tracked(end.x + step * axis).values()) for axis in axes.T], (-1, len(centre))
+        )
         slopes = (moved - list(centre.values())) / step
         errors |= dict(zip(centre, np.sqrt((slopes**2).sum(axis=0)).tolist(), strict=True))
         return {name: se for name, se in errors.items() if math.isfinite(se)}

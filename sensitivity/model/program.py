@@ -144,9 +144,16 @@ class Program:
             chosen = refs
             if prior.years is not None:
                 if not any(name.isdigit() for name in names or ()):
-                    raise FaultFound(f"{path}.prior", "years apply only to a parameter with a value for each year. Remove them")
+                    raise FaultFound(
+                        f"{path}.prior",
+                        "years apply only to a parameter with a value for each year. Remove them",
+                    )
                 years = [int(name) if name.isdigit() else 0 for name in names or ()]
-                chosen = [r for r, y, m in zip(refs, years, values.within(years, prior.years), strict=True) if y and m]
+                chosen = [
+                    r
+                    for r, y, m in zip(refs, years, values.within(years, prior.years), strict=True)
+                    if y and m
+                ]
             title = f"{label} prior" + (f" {i + 1}" if len(given.prior) > 1 else "")
             component = Component(f"{path}.prior.{i}.emphasis", title, prior.emphasis)
             residuals = [self.sum((ref, 1), plus=-prior.mean) for ref in chosen]
@@ -165,7 +172,9 @@ class Program:
         if given.held:
             return (low, high), start, False
         if default.sums_to_zero and not low < 0 < high:
-            raise FaultFound(f"{path}.bounds", f"{given.bounds} must have 0 inside, because these deviations sum to zero")
+            raise FaultFound(
+                f"{path}.bounds", f"{given.bounds} must have 0 inside, because these deviations sum to zero"
+            )
         margin = 0.01 * (high - low)
         inside = np.where(start < low, low + margin, np.where(start > high, high - margin, start))
         outside = np.flatnonzero(inside != start)
@@ -214,9 +223,7 @@ class Program:
         }
 
 
-def _start(
-    path: str, given: values.Parameter, default: Default, labels: tuple[str, ...] | None
-) -> Floats:
+def _start(path: str, given: values.Parameter, default: Default, labels: tuple[str, ...] | None) -> Floats:
     start = np.zeros(len(labels or "1")) + default.start
     if labels is None and isinstance(given.start, list | dict):
         raise FaultFound(f"{path}.start", "this parameter is one number. Give a single start")

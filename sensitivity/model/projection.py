@@ -40,7 +40,11 @@ def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, floa
     """The limit for a year that starts with `n`, fishing in each fleet's `pattern` at age."""
     unfished = ssbr(rule, m)
     weighted = pattern * rule.catch_weight * n
-    multipliers = np.ones(len(pattern)) if rule.shares is None else rule.shares / np.maximum(weighted.sum(axis=1), 1e-300)
+    multipliers = (
+        np.ones(len(pattern))
+        if rule.shares is None
+        else rule.shares / np.maximum(weighted.sum(axis=1), 1e-300)
+    )
     for _ in range(200):
         multipliers = multipliers * _scale(rule, m, multipliers @ pattern, unfished)
         z = m + multipliers @ pattern

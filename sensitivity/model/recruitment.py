@@ -41,7 +41,9 @@ def build(unit: Assessment, program: Program) -> Entrants:
     scale = program.scalar("population.log_scale", "Population scale", population.log_scale, default)
     labels = [*(unit.years[y] for y in free_years), *(f"age{age}" for age in initial)]
     default = Default(0.0, (-15, 15), Phase.DEVIATIONS, sums_to_zero=True)
-    deviations = program.vector("population.deviations", "Population deviations", population.deviations, default, labels)
+    deviations = program.vector(
+        "population.deviations", "Population deviations", population.deviations, default, labels
+    )
     logs = [program.sum((scale, 1), (d, 1)) for d in deviations]
     log_wild = dict(zip(free_years, logs, strict=False))
 
@@ -49,10 +51,14 @@ def build(unit: Assessment, program: Program) -> Entrants:
     for y in wild_years:
         wild[y, unit.wild_age - first_age] = program.exp((log_wild[min(y, free_years[-1])], 1))
     everyone[:] = wild
-    everyone[0, youngest - first_age : oldest - first_age + 1] = [program.exp((log, 1)) for log in logs[len(free_years) :]]
+    everyone[0, youngest - first_age : oldest - first_age + 1] = [
+        program.exp((log, 1)) for log in logs[len(free_years) :]
+    ]
     if settings.stocking:
         fished = stocked(unit) * (1 - settings.stocking.refuge_share)
-        everyone[:, 0] = [program.sum((int(ref), 1), plus=float(n)) for ref, n in zip(everyone[:, 0], fished, strict=True)]
+        everyone[:, 0] = [
+            program.sum((int(ref), 1), plus=float(n)) for ref, n in zip(everyone[:, 0], fished, strict=True)
+        ]
     older = slice(oldest - first_age + 1, ages)
     carry_from = np.full(ages, -1)
     if population.older_ages == "same":
@@ -84,8 +90,13 @@ def _penalty(unit: Assessment, program: Program, log_wild: dict[int, Ref], entra
             rho = program.scalar("recruitment.rho", "Recruitment autocorrelation", given.rho, default)
             # The first year has the stationary sd, s / sqrt(1 - rho^2).
             stationary = program.log((program.product(rho, rho), -1), plus=1)
-            program.penalise(departures[:1], term._replace(log_sd=program.sum((term.log_sd, 1), (stationary, -0.5))))
-            departures = [program.sum((b, 1), (program.product(rho, a), -1)) for a, b in zip(departures, departures[1:], strict=False)]
+            program.penalise(
+                departures[:1], term._replace(log_sd=program.sum((term.log_sd, 1), (stationary, -0.5)))
+            )
+            departures = [
+                program.sum((b, 1), (program.product(rho, a), -1))
+                for a, b in zip(departures, departures[1:], strict=False)
+            ]
         program.penalise(departures, term)
     else:
         _stock_recruit(unit, program, log_wild, entrants, term)
@@ -97,7 +108,10 @@ def _stock_recruit(
     given, lag = unit.settings.recruitment, unit.wild_age + 1
     spawned = [log for y, log in log_wild.items() if y >= lag]
     if not spawned:
-        raise FaultFound("recruitment.curve", f'no recruits come from eggs within the {len(unit.years)} years. Use curve = "mean" or "free"')
+        raise FaultFound(
+            "recruitment.curve",
+            f'no recruits come from eggs within the {len(unit.years)} years. Use curve = "mean" or "free"',
+        )
     eggs = guesses.log_eggs(unit)
     start = guesses.log_recruits(unit) - eggs + 0.5
     default = Default(start, (start - 10, start + 10), Phase.SCALE)

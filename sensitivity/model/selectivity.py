@@ -46,7 +46,10 @@ def build(unit: Assessment, program: Program) -> Curves:
             source = list(gears).index(unit.settings.gear_path(lender))
             shared = within(unit.years, gear.selectivity.same_as_years)
             if gear.selectivity.adjustments and gear.selectivity.curve is None:
-                raise FaultFound(f"{path}.selectivity.adjustments", "a borrowed curve cannot be adjusted. Give it a curve of its own")
+                raise FaultFound(
+                    f"{path}.selectivity.adjustments",
+                    "a borrowed curve cannot be adjusted. Give it a curve of its own",
+                )
             for array in vars(curves).values():
                 array[g, shared] = array[source, shared]
     return curves
@@ -57,7 +60,11 @@ def _own_curve(
 ) -> None:
     assert sel.curve is not None
     years, ages = unit.shape
-    size = unit.tables["biology.length"] if sel.by == "length" else np.tile(np.array(unit.ages, float), (years, 1))
+    size = (
+        unit.tables["biology.length"]
+        if sel.by == "length"
+        else np.tile(np.array(unit.ages, float), (years, 1))
+    )
     reference = sel.reference or (None if sel.curve == "lognormal" else "max")
     curves.size[g, :, :ages] = size
     scaling = sig.UNSCALED if reference is None else sig.BY_MAX
@@ -122,7 +129,10 @@ def _defaults(curve: str, size: Floats, composition: Floats) -> list[Default]:
         shape = max(2.0, (3 * peak / span) ** 2)
         rate = shape / (peak + 0.15 * span)
         step = min(0.5, 2 / math.sqrt(shape))
-        return [positive(shape, shape / 2, shape * 2, step, 3.0), positive(rate, rate / 2, rate * 2, step, 3.0)]
+        return [
+            positive(shape, shape / 2, shape * 2, step, 3.0),
+            positive(rate, rate / 2, rate * 2, step, 3.0),
+        ]
     lowest = max(least - 0.25 * span, 0.4 * least)
     rising = [position(max(peak - 0.05 * span, least), lowest, least + 0.7 * span), slope(12)]
     falling = [position(peak + 0.5 * span, least, most + 0.2 * span), slope(5)]
@@ -144,7 +154,10 @@ def _by_age(unit: Assessment, program: Program, gear: str, sel: Selectivity, com
     subject = Subject("", label, sel.log_s, default, section, f"{label} deviations", unit.fished(gear))
     walks = deviations(program, unit.years, sel, subject, tuple(f"-age{age}" for age in ages))
     level = np.array(
-        [[program.sum((first.get(age, ZERO), 1), (moved, 1)) for moved in walk] for age, walk in zip(ages, walks, strict=True)]
+        [
+            [program.sum((first.get(age, ZERO), 1), (moved, 1)) for moved in walk]
+            for age, walk in zip(ages, walks, strict=True)
+        ]
     ).T
     if sel.curvature:
         component = Component(f"{section}.curvature.emphasis", f"{label} curvature", sel.curvature.emphasis)

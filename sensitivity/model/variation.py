@@ -33,10 +33,14 @@ def _active(years: range, how: Variation, fished: Mask) -> Mask:
 def _block_of_year(years: range, how: Variation, section: str) -> list[int]:
     """0 outside every block, else the block's number."""
     if how.varies == "blocks" and not how.blocks:
-        raise FaultFound(f"{section}.blocks", 'list the later blocks, such as blocks = ["1992-2011", "2012-"]')
+        raise FaultFound(
+            f"{section}.blocks", 'list the later blocks, such as blocks = ["1992-2011", "2012-"]'
+        )
     masks = np.array([within(years, block) for block in how.blocks]).reshape(-1, len(years))
     if (shared := masks.sum(axis=0) > 1).any():
-        raise FaultFound(f"{section}.blocks", f"{years[int(shared.argmax())]} is in two blocks. Keep it in one")
+        raise FaultFound(
+            f"{section}.blocks", f"{years[int(shared.argmax())]} is in two blocks. Keep it in one"
+        )
     return [int(n) for n in np.arange(1, len(masks) + 1) @ masks]
 
 
@@ -62,7 +66,9 @@ def deviations(
     step = subject.default.step
     default = Default(0.0, (-5, 5), Phase.DEVIATIONS, step / 2 if walk else step, sums_to_zero=not walk)
     labels = [f"{years[y]}{suffix}" for suffix in suffixes for y in moving]
-    refs = program.vector(f"{subject.section}.deviations", f"{subject.label} deviations", how.deviations, default, labels)
+    refs = program.vector(
+        f"{subject.section}.deviations", f"{subject.label} deviations", how.deviations, default, labels
+    )
     component = Component(f"{subject.section}.emphasis", subject.component, how.emphasis)
     program.penalise(refs, Term(component, program.log_sd(f"{subject.section}.sd", how.sd)))
     remaining, series = iter(refs), []
@@ -88,7 +94,9 @@ def over_years(
     describe = (subject.path, subject.label, subject.given, subject.default)
     if how.varies == "yearly":
         if how.blocks or not active.any():
-            raise FaultFound(f"{subject.section}.varies", '"yearly" needs some years to vary in, and no blocks')
+            raise FaultFound(
+                f"{subject.section}.varies", '"yearly" needs some years to vary in, and no blocks'
+            )
         free = [int(y) for y in np.flatnonzero(active)]
         refs = program.vector(*describe, [years[y] for y in free])
         return [program.exp((ref, 1)) for ref in _hold(dict(zip(free, refs, strict=True)), len(years))]
@@ -123,7 +131,11 @@ def _trend(
     for power, given in ((1, how.trend1), (2, how.trend2)):
         step = 2 * size / span**power
         default = Default(0.0, (-10 * step, 10 * step), Phase.DEVIATIONS, step)
-        terms.append(program.scalar(f"{subject.section}.trend{power}", f"{subject.label} trend {power}", given, default))
+        terms.append(
+            program.scalar(
+                f"{subject.section}.trend{power}", f"{subject.label} trend {power}", given, default
+            )
+        )
     if not on_log and level != ZERO:
         program.trends.append(Trend(level - 1, terms[0] - 1, terms[1] - 1, span, plausible))
     elapsed = {int(y): float(y - moving[0]) for y in moving}

@@ -36,11 +36,12 @@ def bounded_step(view: View, point: Point, inverse: Floats) -> Floats:
     low, high = view.lower - point.y, view.upper - point.y
     if not ((newton < low) | (newton > high)).any():
         return np.asarray(newton)
-    step = np.zeros(view.size)
+    step: Floats = np.zeros(view.size)
     side = np.where(low >= 0, -1, np.where(high <= 0, 1, 0))
     for _ in range(20):
         held = side.nonzero()[0]
-        goal, push = newton, np.zeros(0)
+        goal = newton
+        push: Floats = np.zeros(0)
         if held.size:
             columns = inverse[:, held]
             corner = columns[held]
@@ -77,7 +78,7 @@ def moved(view: View, y: Floats, step: Floats) -> Point:
 def _line_search(view: View, point: Point, step: Floats, slope: float) -> Point | None:
     longest = RADIUS / np.abs(step).max()
     length = min(1.0, longest)
-    for attempt in range(25):
+    for attempt in range(25):  # noqa: B007
         trial = moved(view, point.y, length * step)
         rise = trial.value - point.value
         if rise <= 1e-4 * length * slope:

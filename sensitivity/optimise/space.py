@@ -72,7 +72,9 @@ class View:
         """All the parameters, with those on a bound exactly on it."""
         x = self._x.copy()
         x[self.index] = np.where(
-            y <= self.lower + 1e-9, self._bounds[0], np.where(y >= self.upper - 1e-9, self._bounds[1], y * self.step)
+            y <= self.lower + 1e-9,
+            self._bounds[0],
+            np.where(y >= self.upper - 1e-9, self._bounds[1], y * self.step),
         )
         return x
 

@@ -29,7 +29,11 @@ _INPUTS = {
     "stocking.yearlings": "Yearlings stocked",
     "stocking.fingerlings": "Fingerlings stocked",
 }
-_FLEET_INPUTS = {"weight_at_age": "weight-at-age", "reported_fraction": "reported fraction", "mean_weight": "mean weight"}
+_FLEET_INPUTS = {
+    "weight_at_age": "weight-at-age",
+    "reported_fraction": "reported fraction",
+    "mean_weight": "mean weight",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +57,17 @@ class CatchAtAgeUnit:
             raise InputError(f"{toml.place(found.fault.path)}: {found.fault}.") from None
         used = {parameter.path for parameter in problem.parameters}
         unused = [path for path in _parameter_paths(assessment.settings) if path not in used]
-        notes = [*reader.notes, *problem.notes, *(f"{path} is set, but this model does not use it." for path in unused)]
+        notes = [
+            *reader.notes,
+            *problem.notes,
+            *(f"{path} is set, but this model does not use it." for path in unused),
+        ]
         name = assessment.settings.name or toml.path.resolve().parent.name
         settings = edited(assessment.settings, _worked_out(problem))
         assessment = replace(assessment, settings=settings)
-        return cls(name, assessment, tuple(dict.fromkeys(notes)), toml.text, reader.contents, reader.references)
+        return cls(
+            name, assessment, tuple(dict.fromkeys(notes)), toml.text, reader.contents, reader.references
+        )
 
     @property
     def settings(self) -> Settings:
@@ -70,7 +80,11 @@ class CatchAtAgeUnit:
     @property
     def quantities(self) -> dict[str, Quantity]:
         weight, stocking = self.settings.weight_unit, self.settings.stocking
-        refuge = {"refuge_biomass": Quantity("Refuge biomass", weight)} if stocking and stocking.refuge_share else {}
+        refuge = (
+            {"refuge_biomass": Quantity("Refuge biomass", weight)}
+            if stocking and stocking.refuge_share
+            else {}
+        )
         return {
             **{f"f_{key}": Quantity(f"{key} F", "per year") for key in self.settings.fleets},
             "biomass": Quantity("Biomass", weight),
@@ -92,7 +106,9 @@ class CatchAtAgeUnit:
 
     def inputs(self) -> dict[str, str]:
         wanted = _INPUTS | {
-            f"fleets.{key}.{column}": f"{key} {label}" for key in self.settings.fleets for column, label in _FLEET_INPUTS.items()
+            f"fleets.{key}.{column}": f"{key} {label}"
+            for key in self.settings.fleets
+            for column, label in _FLEET_INPUTS.items()
         }
         return {path: label for path, label in wanted.items() if self._has(path)}
 
@@ -115,7 +131,9 @@ class CatchAtAgeUnit:
                 raise NotApplicable(f"{path} decides what is read from the files, so a change cannot set it")
             else:
                 others[path] = value
-                tables = {k: v for k, v in tables.items() if value is not None or not k.startswith(f"{path}.")}
+                tables = {
+                    k: v for k, v in tables.items() if value is not None or not k.startswith(f"{path}.")
+                }
         settings = edited(self.settings, others) if others else self.settings
         return self.with_assessment(Assessment(settings, self.assessment.years, tables))
 
@@ -164,13 +182,29 @@ class CatchAtAgeUnit:
             from sensitivity.inputs.rewrite import rewrite
 
             text = rewrite(text, changes)
-        return {"unit.toml": text.encode(), **{local[file]: content for file, content in self.contents.items()}}
+        return {
+            "unit.toml": text.encode(),
+            **{local[file]: content for file, content in self.contents.items()},
+        }
 
 
 def _names_a_table(path: str, value: Any) -> bool:
     last = path.rpartition(".")[2]
-    tables = ("series", "table", "file", "sheet", "weight", "weight_start", "weight_spawning", "length", "wild", "stocked")
-    return last in ("composition", "origin", "stocking", "by_length") or (last in tables and not (path.startswith("ageing_error") and isinstance(value, list)))
+    tables = (
+        "series",
+        "table",
+        "file",
+        "sheet",
+        "weight",
+        "weight_start",
+        "weight_spawning",
+        "length",
+        "wild",
+        "stocked",
+    )
+    return last in ("composition", "origin", "stocking", "by_length") or (
+        last in tables and not (path.startswith("ageing_error") and isinstance(value, list))
+    )
 
 
 def _like(table: Any, path: str, value: Any) -> Any:
@@ -186,7 +220,11 @@ def _parameter_paths(section: Any, path: str = "") -> Iterator[str]:
     if isinstance(section, values.Parameter):
         yield path
     elif isinstance(section, Section | dict):
-        keys = section if isinstance(section, dict) else [k for k in type(section).model_fields if k in section.model_fields_set]
+        keys = (
+            section
+            if isinstance(section, dict)
+            else [k for k in type(section).model_fields if k in section.model_fields_set]
+        )
         for key in keys:
             inner = section[key] if isinstance(section, dict) else getattr(section, key)
             yield from _parameter_paths(inner, f"{path}.{key}".lstrip("."))
@@ -199,5 +237,7 @@ def _worked_out(problem: CatchAtAge) -> dict[str, Any]:
         start, labels = parameter.start.tolist(), parameter.labels
         edits[f"{parameter.path}.bounds"] = list(parameter.bounds)
         # One number also serves the years that a later copy of the unit may add.
-        edits[f"{parameter.path}.start"] = start[0] if labels is None or len(set(start)) == 1 else dict(zip(labels, start, strict=True))
+        edits[f"{parameter.path}.start"] = (
+            start[0] if labels is None or len(set(start)) == 1 else dict(zip(labels, start, strict=True))
+        )
     return edits

@@ -81,7 +81,12 @@ def composition_adjoint(on_age_terms: Array, age_slope: Array) -> Array:
 
 @kernel
 def densities(
-    values: Array, total_residuals: Array, recruit_residuals: Array, penalty_at: Array, log_sd_at: Array, density: Array,
+    values: Array,
+    total_residuals: Array,
+    recruit_residuals: Array,
+    penalty_at: Array,
+    log_sd_at: Array,
+    density: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Minus the log density of every residual; the residuals; slopes by residual and log sd."""
     count, data = log_sd_at.size, total_residuals.size + recruit_residuals.size
@@ -114,7 +119,13 @@ def densities(
 
 @kernel
 def densities_adjoint(
-    on_terms: Array, values: Array, total_residuals: Array, by_residual: Array, by_log_sd: Array, penalty_at: Array, log_sd_at: Array,
+    on_terms: Array,
+    values: Array,
+    total_residuals: Array,
+    by_residual: Array,
+    by_log_sd: Array,
+    penalty_at: Array,
+    log_sd_at: Array,
 ) -> tuple[Array, Array, Array]:
     totals, data = total_residuals.size, log_sd_at.size - penalty_at.size
     on_values, on_totals, on_recruits = np.zeros(values.size), np.empty(totals), np.empty(data - totals)
@@ -158,7 +169,14 @@ def wild_share_adjoint(on_wild_terms: Array, abundance: Array, wild_slope: Array
 
 
 @kernel
-def weighted_sum(terms: Array, age_terms: Array, wild_terms: Array, emphasis: Array, age_emphasis: Array, wild_emphasis: Array) -> Array:
+def weighted_sum(
+    terms: Array,
+    age_terms: Array,
+    wild_terms: Array,
+    emphasis: Array,
+    age_emphasis: Array,
+    wild_emphasis: Array,
+) -> Array:
     total = 0.0
     for i in range(terms.size):
         total += emphasis[i] * terms[i]

@@ -9,7 +9,13 @@ from sensitivity.graph.kernels import Array, kernel
 
 @kernel
 def at_age(
-    values: Array, selectivity: Array, z: Array, survival: Array, abundance: Array, intensity_at: Array, survey_timing: Array,
+    values: Array,
+    selectivity: Array,
+    z: Array,
+    survival: Array,
+    abundance: Array,
+    intensity_at: Array,
+    survey_timing: Array,
 ) -> tuple[Array, Array]:
     """Fish taken at age, and the share of the year's first numbers that each gear meets."""
     gears, years, ages = selectivity.shape
@@ -29,7 +35,14 @@ def at_age(
 
 @kernel
 def at_age_adjoint(
-    on_predicted: Array, values: Array, selectivity: Array, z: Array, abundance: Array, met: Array, intensity_at: Array, survey_timing: Array,
+    on_predicted: Array,
+    values: Array,
+    selectivity: Array,
+    z: Array,
+    abundance: Array,
+    met: Array,
+    intensity_at: Array,
+    survey_timing: Array,
 ) -> tuple[Array, Array, Array, Array, Array]:
     gears, years, ages = selectivity.shape
     fleets = gears - survey_timing.size

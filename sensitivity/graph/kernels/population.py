@@ -9,7 +9,12 @@ from sensitivity.graph.kernels import Array, kernel
 
 @kernel
 def mortality(
-    values: Array, selectivity: Array, intensity_at: Array, background_m_at: Array, lamprey: Array, survey_timing: Array,
+    values: Array,
+    selectivity: Array,
+    intensity_at: Array,
+    background_m_at: Array,
+    lamprey: Array,
+    survey_timing: Array,
 ) -> Array:
     gears, years, ages = selectivity.shape
     z = np.empty((years, ages))
@@ -25,7 +30,12 @@ def mortality(
 
 @kernel
 def mortality_adjoint(
-    on_z: Array, values: Array, selectivity: Array, intensity_at: Array, background_m_at: Array, survey_timing: Array,
+    on_z: Array,
+    values: Array,
+    selectivity: Array,
+    intensity_at: Array,
+    background_m_at: Array,
+    survey_timing: Array,
 ) -> tuple[Array, Array]:
     gears, years, ages = selectivity.shape
     on_values, on_selectivity = np.zeros(values.size), np.zeros((gears, years, ages))
@@ -60,7 +70,12 @@ def cohorts(values: Array, survival: Array, entrants_at: Array, carry_from: Arra
 
 @kernel
 def cohorts_adjoint(
-    on_abundance: Array, values: Array, survival: Array, abundance: Array, entrants_at: Array, carry_from: Array,
+    on_abundance: Array,
+    values: Array,
+    survival: Array,
+    abundance: Array,
+    entrants_at: Array,
+    carry_from: Array,
 ) -> tuple[Array, Array]:
     pools, years, ages = abundance.shape
     on_n = np.empty((years, ages))
@@ -81,7 +96,14 @@ def cohorts_adjoint(
 
 @kernel
 def stock_recruit(
-    values: Array, z: Array, abundance: Array, eggs_per_fish: Array, spawning_time: Array, log_recruits_over_alpha_at: Array, beta_at: Array, is_ricker: Array,
+    values: Array,
+    z: Array,
+    abundance: Array,
+    eggs_per_fish: Array,
+    spawning_time: Array,
+    log_recruits_over_alpha_at: Array,
+    beta_at: Array,
+    is_ricker: Array,
 ) -> tuple[Array, Array, Array]:
     """ln(recruits / expected) for each spawning year, with its eggs and the eggs per fish alive."""
     years, ages = eggs_per_fish.shape
@@ -98,7 +120,15 @@ def stock_recruit(
 
 @kernel
 def stock_recruit_adjoint(
-    on_recruit_residuals: Array, values: Array, abundance: Array, eggs: Array, laid: Array, spawning_time: Array, log_recruits_over_alpha_at: Array, beta_at: Array, is_ricker: Array,
+    on_recruit_residuals: Array,
+    values: Array,
+    abundance: Array,
+    eggs: Array,
+    laid: Array,
+    spawning_time: Array,
+    log_recruits_over_alpha_at: Array,
+    beta_at: Array,
+    is_ricker: Array,
 ) -> tuple[Array, Array, Array]:
     pools, years, ages = abundance.shape
     on_values, on_z = np.zeros(values.size), np.zeros((years, ages))

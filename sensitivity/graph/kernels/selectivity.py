@@ -20,7 +20,9 @@ def _logistic(u: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _log_curves(values: Array, at: Array, size: Array, log_size: Array, curve_rule: Array) -> tuple[Array, Array]:
+def _log_curves(
+    values: Array, at: Array, size: Array, log_size: Array, curve_rule: Array
+) -> tuple[Array, Array]:
     gears, years, points = size.shape
     level = np.zeros((gears * years, points))
     slope = np.zeros((gears * years, points, 4))
@@ -75,7 +77,12 @@ def _peak(level: Array, row: int, ages: int, share: Array) -> float:
 
 @kernel
 def forward(
-    values: Array, curve_parameter_at: Array, log_offset_at: Array, size: Array, log_size: Array, curve_rule: Array
+    values: Array,
+    curve_parameter_at: Array,
+    log_offset_at: Array,
+    size: Array,
+    log_size: Array,
+    curve_rule: Array,
 ) -> tuple[Array, Array, Array]:
     gears, years, ages = log_offset_at.shape
     level, slope = _log_curves(values, curve_parameter_at, size, log_size, curve_rule)
@@ -95,16 +102,20 @@ def forward(
     for g in range(gears):
         for y in range(years):
             for a in range(ages):
-                selectivity[g, y, a] = math.exp(
-                    level[g * years + y, a] - log_divisor[curve_rule[g, y, 2]]
-                )
+                selectivity[g, y, a] = math.exp(level[g * years + y, a] - log_divisor[curve_rule[g, y, 2]])
     return selectivity, slope, share
 
 
 @kernel
 def adjoint(
-    on_selectivity: Array, values: Array, selectivity: Array, curve_slope: Array, divisor_share: Array,
-    curve_parameter_at: Array, log_offset_at: Array, curve_rule: Array,
+    on_selectivity: Array,
+    values: Array,
+    selectivity: Array,
+    curve_slope: Array,
+    divisor_share: Array,
+    curve_parameter_at: Array,
+    log_offset_at: Array,
+    curve_rule: Array,
 ) -> Array:
     gears, years, ages = selectivity.shape
     on_divisor = np.zeros(gears * years)
