@@ -1,0 +1,144 @@
+"""The one executor that every analysis goes through."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+from sensitivity.errors import InputError, SetupError
+from sensitivity.execution.cluster import Cluster
+from sensitivity.execution.progress import Progress
+from sensitivity.execution.store import Store
+from sensitivity.execution.tasks import Analysis, Task, crashed, perform, together
+from sensitivity.execution.workers import Job, Lost, Workers
+from sensitivity.protocol import Fit
+
+T = TypeVar("T")
+
+_FEW = 4  # this many built-in fits are done sooner than a worker can start
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where and how fits run. None of it changes a result."""
+
+    jobs: int | None = None  # None: every core
+    scheduler: str | None = None
+    time_limit: float | None = None  # seconds a fit
+    progress: Progress = field(default_factory=Progress)
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+            raise InputError(
+                f"--jobs {self.jobs}: give 1 or more workers, or leave it out to use every core."
+            )
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"--time-limit {self.time_limit:g}: give a number of seconds above 0.")
+
+
+def _cores() -> int:
+    from joblib import cpu_count
+
+    # Beyond this, starting the workers costs a battery more than they save.
+    return min(int(cpu_count()), 16)
+
+
+class Executor:
+    """Use it in a `with` block, which ends its workers."""
+
+    def __init__(self, resources: Resources | None = None, store: Store | None = None) -> None:
+        self.resources, self._store = resources or Resources(), store
+        self.progress = self.resources.progress
+        self._workers: Workers | None = None
+        self._cluster = Cluster(self.resources.scheduler) if self.resources.scheduler else None
+        self._compiled = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for pool in (self._workers, self._cluster):
+            if pool is not None:
+                pool.close()
+
+    def run(self, analysis: Analysis[T]) -> T:
+        fits: Any = None
+        while True:
+            try:
+                tasks = analysis.send(fits)
+            except StopIteration as finished:
+                result: T = finished.value
+                return result
+            fits = self.fit(tasks)
+
+    def run_all(self, analyses: Iterable[Analysis[T]], at_once: int = 4) -> list[T]:
+        """A few analyses at a time, so that memory does not grow with their number."""
+        remaining, results = iter(analyses), []
+        while group := list(islice(remaining, at_once)):
+            results += self.run(together(group))
+        return results
+
+    def fit(self, tasks: Sequence[Task]) -> list[Fit]:
+        """A fit for each task, in order. Each is stored as it finishes, and none is fitted twice."""
+        keys = [task.key for task in tasks]
+        unique = dict(zip(keys, tasks, strict=True))
+        known = {key: fit for key in unique if self._store and (fit := self._store.get(key))}
+        missing = [key for key in unique if key not in known]
+        todo = [self._limited(unique[key]) for key in missing]
+        if not self._cluster and not self._compiled and any(task.problem.compiled for task in todo):
+            from sensitivity.graph.library import ensure_compiled
+
+            ensure_compiled(self.progress.waiting)
+            self._compiled = True
+        self.progress.expect(len(todo), len(known))
+        for i, result in self._perform(todo) if todo else ():
+            fit = crashed(f"the fit {result.reason}") if isinstance(result, Lost) else result
+            known[missing[i]] = fit
+            if self._store and not fit.interrupted:
+                self._store.put(missing[i], fit)
+            self.progress.advance()
+        return [known[key] for key in keys]
+
+    def map(self, function: Callable[[Any], T], arguments: Sequence[Any], start: bool = False) -> list[T]:
+        """Other work, on this computer's workers if they are running, or if `start` says it is worth it."""
+        if len(arguments) < 2 or not (self._workers or start) or self._jobs() == 1:
+            return [function(argument) for argument in arguments]
+        results = dict(self._local().map([Job(function, argument, math.inf) for argument in arguments]))
+        for result in results.values():
+            if isinstance(result, Lost):
+                raise SetupError(f"A step {result.reason}. Repeat the command with --jobs 1.")
+        return [results[i] for i in range(len(arguments))]
+
+    def _limited(self, task: Task) -> Task:
+        limit = self.resources.time_limit
+        return task if limit is None else replace(task, request=replace(task.request, seconds=limit))
+
+    def _jobs(self) -> int:
+        jobs = self.resources.jobs
+        return _cores() if jobs is None or jobs < 0 else min(jobs, 4 * (os.cpu_count() or 1))
+
+    def _local(self) -> Workers:
+        self._workers = self._workers or Workers(self._jobs())
+        return self._workers
+
+    def _perform(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Fit | Lost]]:
+        jobs = [Job(perform, task, task.seconds) for task in tasks]
+        if self._cluster:
+            if not self._cluster.has_workers():
+                with self.progress.waiting("Waiting for a worker to join the Dask scheduler"):
+                    self._cluster.wait_for_workers()
+            yield from self._cluster.map(jobs)
+        # Only the built-in model can be trusted to keep its own time limit and not to end the process.
+        elif (
+            self._workers
+            or not all(t.problem.compiled for t in tasks)
+            or (len(tasks) > _FEW and self._jobs() > 1)
+        ):
+            yield from self._local().map(jobs)
+        else:
+            from threadpoolctl import threadpool_limits
+
+            with threadpool_limits(1):
+                yield from enumerate(map(perform, tasks))

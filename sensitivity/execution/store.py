@@ -1,0 +1,57 @@
+"""Finished fits, one JSON file each, named by their task's key. docs/runs.md has the format."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from sensitivity.errors import SetupError
+from sensitivity.files import write_atomically
+from sensitivity.protocol import Fit
+
+STORE_FORMAT = 1
+
+
+def _checksum(fit: object) -> str:
+    return hashlib.sha256(json.dumps(fit).encode()).hexdigest()
+
+
+class Store:
+    """`earlier` names other runs' stores, which are read but never written."""
+
+    def __init__(self, folder: Path, earlier: Sequence[Path] = ()) -> None:
+        self.folder, self._earlier = folder, earlier
+
+    def get(self, key: str) -> Fit | None:
+        if fit := _read(self.folder, key):
+            return fit
+        for folder in self._earlier:
+            if fit := _read(folder, key):
+                self.put(key, fit)
+                return fit
+        return None
+
+    def put(self, key: str, fit: Fit) -> None:
+        record = {"format": STORE_FORMAT, "key": key, "sha256": _checksum(vars(fit)), "fit": vars(fit)}
+        try:
+            write_atomically(self.folder / f"{key}.json", json.dumps(record).encode())
+        except OSError as error:
+            raise SetupError(
+                f"{self.folder}: a finished fit cannot be saved ({error.strerror}). Free some space or "
+                "check your access, then repeat the command: it resumes where it stopped."
+            ) from None
+
+
+def _read(folder: Path, key: str) -> Fit | None:
+    """None if the fit is absent or damaged, so that it is simply fitted again."""
+    try:
+        record = json.loads((folder / f"{key}.json").read_bytes())
+        if (record["format"], record["key"], record["sha256"]) == (
+            STORE_FORMAT,
+            key,
+            _checksum(record["fit"]),
+        ):
+            return Fit(**record["fit"])
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    return None

@@ -1,0 +1,120 @@
+"""Worker processes on this computer, from joblib's process backend.
+
+Each worker is a pool of its own. `joblib.Parallel` ends every worker when one dies, and cannot
+stop a single fit that hangs.
+"""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any, NamedTuple
+
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+GRACE = 15.0  # seconds past a fit's own limit, which also cover a worker's start
+
+
+class Job(NamedTuple):
+    function: Callable[[Any], Any]
+    argument: Any
+    seconds: float
+
+
+class Lost(NamedTuple):
+    """Stands for the result of a job whose worker died or was stopped."""
+
+    reason: str
+
+
+def _prepare(parent: int) -> None:
+    """The parent alone answers Ctrl-C, and no worker outlives it."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+
+    def watch() -> None:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            owner = psutil.Process(parent)
+            while owner.is_running() and owner.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._pool: Any = None
+        self.queue: deque[tuple[int, Future[Any]]] = deque()  # the first is running
+        self.since = 0.0
+
+    def submit(self, index: int, job: Job) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=ONE_THREAD)
+        if not self.queue:
+            self.since = time.monotonic()
+        try:
+            future = self._pool.submit(job.function, job.argument)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        self.queue.append((index, future))
+
+    def stop(self) -> list[int]:
+        """Ends the process and its children, and gives back the jobs that it held."""
+        held = [index for index, _ in self.queue]
+        self.queue.clear()
+        if self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)
+            self._pool = None
+        return held
+
+
+class Workers:
+    def __init__(self, count: int) -> None:
+        self._workers = [_Worker() for _ in range(count)]
+
+    def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
+        """Each job's position and result, as it finishes. A job that loses its worker gets one more try."""
+        waiting, retried = deque(range(len(jobs))), set()
+        while waiting or any(worker.queue for worker in self._workers):
+            # A second job in the queue saves the wait between jobs, but would unbalance the last few.
+            for depth in (1, 2):
+                for worker in self._workers:
+                    if len(worker.queue) < depth and len(waiting) > (depth - 1) * len(self._workers):
+                        index = waiting.popleft()
+                        worker.submit(index, jobs[index])
+            busy = [worker for worker in self._workers if worker.queue]
+            wait([worker.queue[0][1] for worker in busy], timeout=0.5, return_when=FIRST_COMPLETED)
+            for worker in busy:
+                index, future = worker.queue[0]
+                if not future.done():
+                    if time.monotonic() - worker.since > jobs[index].seconds + GRACE:
+                        waiting.extendleft(worker.stop()[1:])
+                        yield index, Lost(f"ran past its time limit of {jobs[index].seconds:g} s")
+                elif isinstance(future.exception(), BrokenExecutor):
+                    waiting.extendleft(worker.stop()[1:])
+                    if index in retried:
+                        yield index, Lost("ended its worker process, twice (a crash, or too little memory)")
+                    else:
+                        retried.add(index)
+                        waiting.appendleft(index)
+                else:
+                    worker.queue.popleft()
+                    worker.since = time.monotonic()
+                    yield index, future.result()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.stop()

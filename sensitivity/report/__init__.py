@@ -1,0 +1,1 @@
+"""Reports: one description of each, and a writer for every format."""

@@ -1,0 +1,180 @@
+"""The one description of a report, from which every format is written.
+
+All text is plain: each writer escapes it, so a name typed by a user can never become markup.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`value` goes to Excel and CSV at full precision, and `text` is what a reader sees."""
+
+    value: float | str | None
+    text: str
+    decimals: int = 0
+    mark: str = ""  # a footnote sign
+    why: str = ""  # what lies behind an fc, an na or a mark
+
+    @property
+    def shown(self) -> str:
+        return self.text + self.mark
+
+    @property
+    def numeric(self) -> bool:
+        return isinstance(self.value, int | float)
+
+
+BLANK = Cell(None, "")
+
+
+def text(words: str, why: str = "") -> Cell:
+    return Cell(words, words, why=why)
+
+
+def number(value: float | None, decimals: int | None = None) -> Cell:
+    """With thousands separators; without `decimals`, to three significant figures or more."""
+    if value is None or not math.isfinite(value):
+        return BLANK
+    if decimals is None:
+        decimals = (
+            0 if isinstance(value, int) or value == 0 else max(0, 2 - math.floor(math.log10(abs(value))))
+        )
+    if decimals > 6 or abs(value) >= 1e13:
+        return Cell(value, f"{value:.2e}", -1)
+    return Cell(value, f"{round(value, decimals) + 0:,.{decimals}f}", decimals)  # + 0 turns -0.0 into 0.0
+
+
+def cell(value: Any) -> Cell:
+    if isinstance(value, Cell):
+        return value
+    return text(value) if isinstance(value, str) else number(value)
+
+
+@dataclass(frozen=True)
+class Column:
+    label: str
+    group: str = ""  # a heading that spans neighbouring columns
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: Sequence[Cell]
+    group: str = ""  # a heading over neighbouring rows, such as the unit
+    quiet: bool = False  # nothing moved, so the page may hide it
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its CSV file and its sheet
+    caption: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    notes: Sequence[str] = ()
+    label: str = ""  # such as "Table 2"
+    group_name: str = "unit"  # the CSV column that holds the row groups
+    empty: str = "There is nothing to show."
+
+    @property
+    def title(self) -> str:
+        return f"{self.label}. {self.caption}" if self.label else self.caption
+
+    @property
+    def grouped(self) -> bool:
+        return any(row.group for row in self.rows)
+
+    @property
+    def headings(self) -> list[str]:
+        return [f"{column.group} {column.label}".strip() for column in self.columns]
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """The upper header row, as each group's name and width. Empty if no column has a group."""
+        spans: list[tuple[str, int]] = []
+        for column in self.columns:
+            if spans and column.group and spans[-1][0] == column.group:
+                spans[-1] = (column.group, spans[-1][1] + 1)
+            else:
+                spans.append((column.group, 1))
+        return spans if any(name for name, _ in spans) else []
+
+    @property
+    def wordy(self) -> list[bool]:
+        """Which columns hold words, and so are aligned left."""
+        columns = [[row.cells[i] for row in self.rows] for i in range(len(self.columns))]
+        return [
+            not any(c.numeric for c in cells) and any(c.text not in ("", "fc", "na") for c in cells)
+            for cells in columns
+        ]
+
+
+def table(
+    name: str, caption: str, headings: Sequence[str], rows: Iterable[Sequence[Any]], **more: Any
+) -> Table:
+    """A plain table from text, numbers, None or cells."""
+    return Table(
+        name, caption, [Column(h) for h in headings], [Row([cell(v) for v in row]) for row in rows], **more
+    )
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`draw` fills an empty matplotlib figure of `size` inches, at most 10 wide.
+
+    It is sent to a worker process, so make it a `functools.partial` of a module's function.
+    """
+
+    name: str
+    caption: str
+    draw: Callable[[Any], None]
+    size: tuple[float, float] = (10, 4)
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: Literal[2, 3] = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Card:
+    """A finding that the reader must see first."""
+
+    title: str
+    badge: str
+    tone: Literal["good", "warning", "bad", "neutral"]
+    evidence: Sequence[str]
+    next_step: str = ""
+
+
+Block = Heading | Paragraph | Bullets | Card | Table | Figure
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
+    # Files for other programs, by name without ".csv": a record for each row, at full precision.
+    data: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [block for block in self.blocks if isinstance(block, Table)]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [block for block in self.blocks if isinstance(block, Figure)]

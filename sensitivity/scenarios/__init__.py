@@ -1,0 +1,1 @@
+"""Scenarios: changes that turn one frozen unit into another, read from a catalogue."""
