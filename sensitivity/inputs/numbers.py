@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sensitivity.errors import InputError
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "."}
+UNCALCULATED = "(an uncalculated formula)"
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'\u2019]\d{3})+([.,]\d*)?")
 _STYLE = {
     mark: re.compile(
@@ -26,7 +27,7 @@ class Cell(NamedTuple):
 
 def _readings(text: str) -> dict[str, float]:
     """The number that the text spells under each decimal mark that suits it."""
-    text = text.replace("\u2212", "-")
+    text = re.sub(r"(?<=[\d%])\s*#.*", "", text.replace("\u2212", "-"))  # a note typed into the cell
     divisor = 100.0 if text.endswith("%") else 1.0
     text = text.removesuffix("%").strip()
     if _SPACED.fullmatch(text):
@@ -67,6 +68,10 @@ def _read(cell: Cell) -> dict[str, float]:
         return dict.fromkeys(".,", float(cell.value))
     if cell.value.lower() in MISSING:
         return dict.fromkeys(".,", math.nan)
+    if cell.value == UNCALCULATED:
+        raise InputError(
+            f"{cell.place}: the formula has no saved result. Open the workbook in Excel and save it again."
+        )
     readings = _readings(cell.value)
     if not readings:
         raise InputError(

@@ -4,20 +4,22 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sensitivity.errors import InputError, NotApplicable, nearest, raise_all
-from sensitivity.inputs.text import decode, read_bytes
+from sensitivity.inputs.text import code_page_guessed, decode, read_bytes
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 FORMAT = 1
+_LARGEST_SETTINGS = 2_000_000
+_MOST_FAULTS = 100
 
 _EXPECTED = {
     "float_type": "must be a number, without quotes",
@@ -45,10 +47,17 @@ class TomlFile:
     path: Path
     text: str
     content: dict[str, Any]
+    code_page_guessed: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
-        return cls.parse(path, decode(read_bytes(path), path))
+        content = read_bytes(path)
+        if len(content) > _LARGEST_SETTINGS:
+            raise InputError(
+                f"{path}: the file is over the limit of 2 MB for a settings file. Check that it is the "
+                "right file, and keep the data in tables."
+            )
+        return replace(cls.parse(path, decode(content, path)), code_page_guessed=code_page_guessed(content))
 
     @classmethod
     def parse(cls, path: Path, text: str) -> "TomlFile":
@@ -94,7 +103,9 @@ def _syntax_advice(text: str, message: str) -> str:
     found = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
     advice = "Check its quotes, commas and brackets; text needs straight quotes."
-    if "\\" in line:
+    if "\xa0" in line:
+        advice = "It holds a no-break space, as text copied from Word or a web page does. Retype its spaces."
+    elif "\\" in line:
         advice = "Write paths with / instead of \\."
     elif "overwrite" in message or "twice" in message:
         advice = "Each setting and section may appear only once."
@@ -108,7 +119,7 @@ def _syntax_advice(text: str, message: str) -> str:
 def explain(error: ValidationError, schema: type[Section]) -> list[tuple[str, str]]:
     """The dotted key and a sentence for each fault."""
     sentences = []
-    for fault in error.errors():
+    for fault in error.errors()[:_MOST_FAULTS]:
         location, kind = [part for part in fault["loc"] if part != "[key]"], fault["type"]
         key = ".".join(map(str, location))
         if kind == "extra_forbidden":

@@ -14,11 +14,12 @@ from sensitivity.inputs.text import MAX_AGES, MAX_YEARS
 from sensitivity.inputs.workbook import Workbook
 
 _KEY_LABELS = {
-    "year": {"year", "years", "yr", "year/age", "year\\age"},
+    "year": {"year", "years", "yr", "year/age", "year\\age", "year_/_age", "year_\\_age"},
     "age": {"age", "true", "true_age"},
 }
 _REMARKS = {"note", "notes", "comment", "comments", "source", "remarks"}
-_AGE = re.compile(r"(?:x|ages?|a)?[ ._-]*(\d{1,4})(?:\.0+)?[ ._]*(\+|plus|p)?", re.ASCII)
+_ROW_NAMES = {"", "x", "unnamed:_0"}  # what R and pandas call a column without a heading
+_AGE = re.compile(r"(?:x|ages?|a|>=|\u2265)?[ ._-]*(\d{1,4})(?:[.,]0+)?[ ._]*(\+|plus|p)?", re.ASCII)
 
 
 class Source(NamedTuple):
@@ -77,13 +78,20 @@ def describe_years(years: Sequence[int]) -> str:
     return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs)
 
 
+def _is_aside(label: str) -> bool:
+    return normal_label(label) in _REMARKS | _ROW_NAMES
+
+
 def age_of(label: str) -> int | None:
     match = _AGE.fullmatch(label.lower())
     return int(match.group(1)) if match else None
 
 
-def read_series(source: Source, known: Sequence[str] | None) -> Table:
-    """A table with a row for each year. With `known`, any other column is an error."""
+def read_series(source: Source, known: Sequence[str] | None, bare_years: bool = False) -> Table:
+    """A table with a row for each year. With `known`, any other column is an error.
+
+    Known headings, or `bare_years`, let the column of years go without a heading, as R writes it.
+    """
 
     def name(label: str) -> str | None:
         return normal_label(label) if known is None or normal_label(label) in known else None
@@ -95,7 +103,7 @@ def read_series(source: Source, known: Sequence[str] | None) -> Table:
         name,
         lambda label: nearest(normal_label(label), known or ()),
         wanted,
-        known is not None,
+        known is not None or bare_years,
     )
 
 
@@ -125,12 +133,16 @@ def _read(
             if normal_label(label) in _KEY_LABELS[key]:
                 return i
         labelled = [label for label in header[1:] if label]
-        if row_names and not header[0] and labelled and all(map(name_of, labelled)):
+        if row_names and normal_label(header[0]) in _ROW_NAMES and labelled and all(map(name_of, labelled)):
             return 0
         return None
 
-    def is_header(header: list[str]) -> bool:
-        return bool(header) and key_column(header) is not None
+    def is_header(header: list[str]) -> int:
+        at = key_column(header) if header else None
+        if at is None:
+            return 0
+        others = [label for i, label in enumerate(header) if i != at and not _is_aside(label)]
+        return 1 + (2 * sum(name_of(label) is not None for label in others) > len(others))
 
     grid = read_grid(source.content, source.name, source.sheet, is_header, wanted, MAX_YEARS)
     if len(grid.rows) > MAX_YEARS:
@@ -148,17 +160,21 @@ def _read(
 def _headings(
     grid: Grid, key_column: int, name_of: Callable[[str], str | None], advice: Callable[[str], str]
 ) -> dict[str, int]:
-    if len(grid.header) > MAX_AGES + 10 and sum(map(bool, grid.header)) > MAX_AGES + 1:
+    if sum(age_of(label) is not None for label in grid.header) > MAX_AGES:
         raise InputError(
             f"{grid.name}: the table is over the limit of {MAX_AGES} ages. Pool the oldest ages into a plus group."
         )
     found: dict[str, int] = {}
     for i, label in enumerate(grid.header):
         blank = all(cells[i] == "" for _, cells in grid.rows)
-        row_numbers = i < key_column and normal_label(label) in {"", "x", "index", "unnamed:_0"}
+        row_numbers = i < key_column and normal_label(label) in _ROW_NAMES
         if i == key_column or row_numbers or normal_label(label) in _REMARKS or (blank and not label):
             continue
         name = name_of(label) if label else None
+        if not label:
+            raise InputError(
+                f"{grid.name}: column {i + 1} has values but no heading. Add one, or remove the column."
+            )
         if name is None:
             raise InputError(
                 f'{grid.name}: column {i + 1} has the unknown heading "{label}". {advice(label)}'

@@ -11,6 +11,7 @@ MAX_BYTES = 50_000_000
 MAX_YEARS = 500
 MAX_AGES = 100
 MAX_FLEETS = 20
+_SMALL_TEXT = 1_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,6 +48,21 @@ def read_bytes(path: Path) -> bytes:
         ) from None
 
 
+def _western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("sensitivity-western", _western)
+
+
+def code_page_guessed(content: bytes) -> bool:
+    """Whether `decode` has to take some bytes for the Western Windows code page."""
+    return not content.startswith(tuple(mark for mark, _ in _MARKS)) and (
+        b"\0" not in content and content.decode("utf-8", "ignore").encode() != content
+    )
+
+
 def decode(content: bytes, name: object) -> str:
     """Text in the encoding that the file marks, else UTF-8, else the Western Windows code page."""
     encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
@@ -57,7 +73,12 @@ def decode(content: bytes, name: object) -> str:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         # Digits are the same in every code page, so the choice can only affect words.
-        text = "\0" if encoding else content.decode("cp1252", errors="replace")
+        if encoding not in (None, "utf-8-sig") or b"\0" in content:
+            text = "\0"
+        elif len(content) > _SMALL_TEXT:
+            text = content.decode("cp1252", errors="replace")
+        else:  # a file edited on two systems can hold both
+            text = content.decode("utf-8", errors="sensitivity-western")
     if "\0" in text:
         raise InputError(
             f"{name}: this is not a text file, or it is damaged. Save it again as text "
