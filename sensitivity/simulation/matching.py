@@ -81,7 +81,7 @@ def _selectivity(given: Selectivity) -> dict[str, Any]:
 
 def _gear(truth: Truth, key: str, gear: Gear) -> dict[str, Any]:
     tree: dict[str, Any] = {"label": gear.label or key, "series": f"{key}.csv"}
-    total = {"sd": gear.error.sd or LEAST_SD}
+    total = {} if gear.error_by_year else {"sd": gear.error.sd or LEAST_SD}
     if isinstance(gear, Fleet):
         tree |= {"weight_at_age": catch_weight(truth, gear).round(4).tolist(), "catch": total}
         if gear.effort_unknown:

@@ -35,7 +35,8 @@ def tables(truth: Truth, population: Population, draws: Draws) -> dict[str, byte
         by_age["lamprey_mortality"] = population.lamprey
     files = {}
     for key, gear in truth.gears.items():
-        error = np.exp(draws.departures(f"{key}.error", gear.error))
+        widening = spread(gear.error_by_year or 1.0, years)
+        error = np.exp(widening * draws.departures(f"{key}.error", gear.error))
         if isinstance(gear, Fleet):
             fish = population.catch(key)
             columns = _fleet(truth, gear, fish, error, population.effort[key])
@@ -43,6 +44,8 @@ def tables(truth: Truth, population: Population, draws: Draws) -> dict[str, byte
             worked = within(years, truth.surveys[key].years)
             fish = survey_catch(truth, population, key) * worked[:, None]
             columns = {"index": np.where(worked, fish.sum(axis=1) * error, np.nan)}
+        if gear.error_by_year:
+            columns["sd"] = widening * gear.error.sd
         sizes = spread(gear.sample_size, years).round() * (fish.sum(axis=1) > 0)
         if sizes.any():
             columns["sample_size"] = sizes

@@ -116,6 +116,8 @@ def _fill(truth: Truth, draws: Draws, population: Population) -> None:
     luck = np.exp(draws.departures("recruitment", given))
     _first_year(truth, draws, population, usual * _per_recruit(z[0], entry), planted[0])
     population.wild[0, entry] = usual * luck[0]
+    if truth.first_year.all_stocked:
+        population.stocked[0, 1:], population.wild[0, 1:] = population.n[0, 1:], 0.0
 
     for y in range(1, len(z)):
         for pool in (population.wild, population.stocked):

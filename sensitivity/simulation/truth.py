@@ -85,6 +85,7 @@ class FirstYear(Section):
     sd: NotNegative | None = None
     oldest: int | None = None
     older_ages: Literal["empty", "same", "survival"] = "empty"
+    all_stocked: bool = False  # whether fish older than the first age count as stocked
 
 
 class Site(Section):
@@ -131,6 +132,7 @@ class Gear(Section):
     catchability: Varying
     selectivity: Selectivity
     error: Noise  # of the observed catch or index
+    error_by_year: ByYear = None  # multiplies its sd, which the series then lists
     sample_size: ByYear = 0
     origin_sample_size: Count = 0
 

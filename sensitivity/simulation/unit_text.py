@@ -47,7 +47,7 @@ def _lines(table: Mapping[str, Any], path: str) -> Iterator[str]:
     inner = [
         key for key, value in table.items() if isinstance(value, dict) and _SECTION.fullmatch(paths[key][1:])
     ]
-    if path and len(inner) < len(table) or path.count(".") > 1:
+    if path and len(inner) < len(table) or path.endswith(".direct_f"):
         yield from ("", f"[{path[1:]}]")
     for key in (key for key in table if key not in inner):
         line = f"{_key(key)} = {_value(table[key])}"
