@@ -4,9 +4,17 @@ All text is plain: each writer escapes it, so a name typed by a user can never b
 """
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(words: str) -> str:
+    """Without the control characters that Word, Excel and terminals refuse or obey."""
+    return _UNPRINTABLE.sub(" ", words)
 
 
 @dataclass(frozen=True)
@@ -170,6 +178,7 @@ class Document:
     blocks: Sequence[Block]
     # Files for other programs, by name without ".csv": a record for each row, at full precision.
     data: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for data that may have no rows
 
     @property
     def tables(self) -> list[Table]:

@@ -1,0 +1,61 @@
+"""A document in every format, as files by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sensitivity.files import distinct_names
+from sensitivity.report import as_csv, as_excel, as_html, as_markdown, as_word, plotting
+from sensitivity.report.document import Document, Figure, Table
+
+REPORTS = ("report.md", "report.html", "report.docx", "report.xlsx")
+
+# Applies a function to each argument, perhaps in other processes.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+
+def _call(function: Callable[[], bytes]) -> bytes:
+    return function()
+
+
+def _here(function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
+    return [function(argument) for argument in arguments]
+
+
+def with_safe_names(document: Document) -> Document:
+    """Tables and figures are named after units and fleets, which must not steer where a file goes."""
+    blocks = list(document.blocks)
+    for kind in (Table, Figure):
+        named = [(i, block) for i, block in enumerate(blocks) if isinstance(block, kind)]
+        for (i, block), name in zip(named, distinct_names(block.name for _, block in named), strict=True):
+            blocks[i] = replace(block, name=name)
+    return replace(document, blocks=blocks)
+
+
+def _csv_name(table: Table, document: Document) -> str:
+    """Numbered tables have `tables/` to themselves, so that a script can read all that is there."""
+    numbered = [each.name for each in document.tables if each.name.startswith("table-")]
+    return f"{'other-tables' if numbered and table.name not in numbered else 'tables'}/{table.name}.csv"
+
+
+def files(document: Document, mapper: Mapper = _here) -> dict[str, bytes]:
+    document = with_safe_names(document)
+    figures = document.figures
+    plain = replace(document, blocks=[b for b in document.blocks if not isinstance(b, Figure)], data={})
+    workbook, *drawn = mapper(
+        _call, [partial(as_excel.write, plain), *(partial(plotting.png, f) for f in figures)]
+    )
+    pictures = {figure.name: png for figure, png in zip(figures, drawn, strict=True)}
+    return {
+        **{
+            f"{name}.csv": as_csv.write(rows, document.columns.get(name, ()))
+            for name, rows in document.data.items()
+        },
+        **{_csv_name(t, document): as_csv.write(as_csv.records(t), t.headings) for t in document.tables},
+        **{f"figures/{name}.png": png for name, png in pictures.items()},
+        "report.md": as_markdown.write(document),
+        "report.html": as_html.write(document, pictures),
+        "report.docx": as_word.write(document, pictures),
+        "report.xlsx": workbook,
+    }
