@@ -18,6 +18,7 @@ COMMANDS = {
     "check": ("check", _UNITS),
     "list": ("listing", _UNITS),
     "profile": ("profile", _DEEPER),
+    "explore": ("explore", _DEEPER),
 }
 
 

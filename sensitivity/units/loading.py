@@ -74,6 +74,11 @@ def find_units(path: PathLike) -> list[Path]:
 
 
 def _read(file: Path) -> Unit:
+    toml = TomlFile.read(file)
+    if toml.content.keys() & {"program", "python", "quantities"}:
+        from sensitivity.units.own.unit import OwnUnit
+
+        return OwnUnit.read(toml)
     from sensitivity.units.catch_at_age import CatchAtAgeUnit
 
-    return CatchAtAgeUnit.read(TomlFile.read(file))
+    return CatchAtAgeUnit.read(toml)

@@ -1,0 +1,44 @@
+"""`explore`"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sensitivity.analyses import explore as analysis
+from sensitivity.api.output import Report, UnitLike, as_unit, check_seed, workspace
+from sensitivity.execution.executor import Resources
+from sensitivity.files import PACKAGE
+from sensitivity.global_methods.designs import DEFAULT_METHODS, designs
+from sensitivity.global_methods.factors import choose
+from sensitivity.report.explore import document
+from sensitivity.report.explore_data import COLUMNS
+from sensitivity.units.loading import PathLike
+
+EXAMPLE = PACKAGE / "examples" / "whiting"
+
+
+def explore(
+    unit: UnitLike | None = None,
+    *,
+    factors: str | Path | Sequence[str] | None = None,
+    percent: float = 10,
+    methods: str | Sequence[str] = DEFAULT_METHODS,
+    samples: int = 200,
+    trajectories: int = 20,
+    sobol_samples: int = 256,
+    seed: int = 1,
+    out: PathLike | None = None,
+    resources: Resources | None = None,
+) -> Report:
+    """Varies factors together, refits at each point, and ranks them for each quantity.
+
+    `factors` are paths, patterns with `*`, or a .toml file; with none, the unit's data inputs and
+    emphases. With no unit, the whiting example is run.
+    """
+    if unit is None:
+        unit, factors = EXAMPLE, EXAMPLE / "factors.toml" if factors is None else factors
+    loaded = as_unit(unit)
+    check_seed(seed)
+    chosen, notes = choose(loaded, factors, percent)
+    planned = designs(chosen, methods, samples, trajectories, sobol_samples, seed)
+    with workspace("explore", out, resources, [unit], [f"{name}.csv" for name in COLUMNS]) as work:
+        return work.publish(document(work.executor.run(analysis.explore(loaded, chosen, planned, notes))))
