@@ -223,7 +223,7 @@ def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
 
 def _partly_missing(unit: Assessment, path: str) -> Iterator[Fault]:
     absent = np.isnan(unit.tables[path])
-    for i, year in _first(unit, absent.any(axis=1) & ~absent.all(axis=1)):
+    for i, year in _first(unit, np.asarray(absent.any(axis=1) & ~absent.all(axis=1))):
         yield Fault(
             path,
             "the value is missing but the rest of the row is not. Write 0 for no fish, or NA for the whole row",

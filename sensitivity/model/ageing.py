@@ -9,7 +9,7 @@ from sensitivity.arrays import Floats, Ints
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.data import Assessment
 from sensitivity.assessment.schema import AgeingError
-from sensitivity.assessment.values import within
+from sensitivity.model.program import Program
 
 
 def curve(form: str, b: Sequence[float], ages: Floats) -> Floats:
@@ -48,7 +48,7 @@ def matrix(error: AgeingError, ages: range, path: str = "ageing_error") -> Float
     wrong = ~((sd >= 0) & np.isfinite(sd + mean) & ((mean > 0) | (error.distribution == "normal")))
     if not wrong.any():
         chances = assigned(mean, np.maximum(sd, 1e-4), error.distribution, ages)
-        wrong = np.isnan(chances).any(axis=1)
+        wrong = np.isnan(chances.sum(axis=1))
     if wrong.any():
         a = int(wrong.argmax())
         raise FaultFound(
@@ -58,15 +58,14 @@ def matrix(error: AgeingError, ages: range, path: str = "ageing_error") -> Float
     return chances
 
 
-def build(unit: Assessment) -> tuple[Floats, Ints]:
+def build(unit: Assessment, program: Program) -> tuple[Floats, Ints]:
     """The matrices, and which applies to each gear and year (-1 for none)."""
     errors, ages = unit.settings.ageing_error, len(unit.ages)
     keys = [path.partition(".")[2] for path in unit.settings.gears]
     which = np.full((len(keys), len(unit.years)), -1)
     for i, error in enumerate(errors):
-        cells = np.outer(
-            [error.gears is None or key in error.gears for key in keys], within(unit.years, error.years)
-        )
+        period = program.within(f"ageing_error.{i}.years", unit.years, error.years)
+        cells = np.outer([error.gears is None or key in error.gears for key in keys], period)
         if (twice := cells & (which >= 0)).any():
             year = unit.years[int(twice.any(axis=0).argmax())]
             raise FaultFound(

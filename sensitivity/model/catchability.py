@@ -40,6 +40,10 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
 
     def take(spans: str) -> list[int]:
         chosen = sorted(unknown & set(np.flatnonzero(within(years, spans)).tolist()))
+        if not chosen:
+            program.notes.append(
+                f'{section}: "{spans}" names no year whose effort is NA, so it has no effect.'
+            )
         unknown.difference_update(chosen)
         return chosen
 
@@ -68,3 +72,8 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
     for y in borrowed:
         beside = [k for k in lenders if k < y][-1:] + [k for k in lenders if k > y][:1]
         yearly[y] = program.mean([yearly[k] for k in beside])
+    for y in np.flatnonzero((catch > 0) & (np.array(yearly) == ZERO)).tolist():
+        raise FaultFound(
+            section,
+            f"it gives {years[y]} an F of 0, but that year has a harvest. Give an F above 0, or let it be estimated",
+        )

@@ -29,7 +29,7 @@ def build(unit: Assessment, program: Program, active: Mask) -> Observations:
     """`active` marks the years in which each gear takes any fish."""
     gears = unit.settings.gears
     shape = (len(gears), *unit.shape)
-    matrices, which = ageing.build(unit)
+    matrices, which = ageing.build(unit, program)
     inputs: dict[str, Any] = {
         "measure": np.ones(shape),
         "observed_ages": np.zeros(shape),

@@ -120,10 +120,7 @@ class Outputs:
         }
         gears = {
             key: {"total_unit": self.total_units[g]}
-            | {
-                name: np.where(np.isfinite(a[g]), a[g].astype(object), None).tolist()
-                for name, a in arrays.items()
-            }  # type: ignore[call-overload]
+            | {name: np.ma.masked_invalid(a[g]).tolist() for name, a in arrays.items()}
             for g, key in enumerate(self.fleets + self.surveys)
         }
         return {"ages": list(self.ages), "series": self.series(inputs, state), "gears": gears}

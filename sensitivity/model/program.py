@@ -8,15 +8,17 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensitivity.arrays import Floats, Ints
+from sensitivity.arrays import Floats, Ints, Mask
 from sensitivity.assessment import values
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.schema import Variance
 from sensitivity.graph import signature as sig
+from sensitivity.inputs.settings import Section
 from sensitivity.protocol import Parameter
 
 Ref = int  # 0 is the number zero, above it are parameters, below it the map's rows
@@ -119,6 +121,21 @@ class Program:
     def penalise(self, residuals: Iterable[Ref], term: Term) -> None:
         self.penalties += [(residual, term) for residual in residuals]
 
+    def within(self, path: str, years: Sequence[int], spans: str | None) -> Mask:
+        """The years that a setting names. Naming none is no error, as a retrospective cuts years off."""
+        chosen = values.within(years, spans)
+        if not chosen.any():
+            self.notes.append(
+                f'{path} = "{spans}" names none of the years it could apply to, so it has no effect.'
+            )
+        return chosen
+
+    def ignore(self, section: str, given: Section, keys: Iterable[str], why: str) -> None:
+        """Notes each of these settings that the user gave in vain."""
+        for key in keys:
+            if key in given.model_fields_set and getattr(given, key) != type(given).model_fields[key].default:
+                self.notes.append(f"{section}.{key} has no effect {why}.")
+
     def scalar(self, path: str, label: str, given: values.Parameter, default: Default) -> Ref:
         return self.vector(path, label, given, default, None)[0]
 
@@ -148,12 +165,9 @@ class Program:
                         f"{path}.prior",
                         "years apply only to a parameter with a value for each year. Remove them",
                     )
-                years = [int(name) if name.isdigit() else 0 for name in names or ()]
-                chosen = [
-                    r
-                    for r, y, m in zip(refs, years, values.within(years, prior.years), strict=True)
-                    if y and m
-                ]
+                yearly = {int(k): ref for k, ref in zip(names or (), refs, strict=True) if k.isdigit()}
+                named = self.within(f"{path}.prior.years", list(yearly), prior.years)
+                chosen = list(compress(yearly.values(), named))
             title = f"{label} prior" + (f" {i + 1}" if len(given.prior) > 1 else "")
             component = Component(f"{path}.prior.{i}.emphasis", title, prior.emphasis)
             residuals = [self.sum((ref, 1), plus=-prior.mean) for ref in chosen]

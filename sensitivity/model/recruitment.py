@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sensitivity.arrays import Floats, Ints
+from sensitivity.arrays import Floats, Ints, Mask
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.data import Assessment
 from sensitivity.model import guesses
@@ -69,9 +69,24 @@ def build(unit: Assessment, program: Program) -> Entrants:
 
     by_origin = any(gear.origin for gear in settings.gears.values())
     entrants = Entrants(np.array([everyone, wild] if by_origin else [everyone]), carry_from)
+    if by_origin:
+        _note_early_wild(unit, program, wild != ZERO)
     if recruitment.curve not in ("free", "none"):
         _penalty(unit, program, log_wild, entrants)
     return entrants
+
+
+def _note_early_wild(unit: Assessment, program: Program, wild: Mask) -> None:
+    """The first year's older fish all count as stocked, which samples of them may contradict."""
+    for y in range(1, len(wild)):
+        wild[y, 1:] |= wild[y - 1, :-1]
+        wild[y, -1] |= wild[y - 1, -1]
+    for path, gear in unit.settings.gears.items():
+        if gear.origin and (cells := np.argwhere((unit.tables[f"{path}.wild"] > 0) & ~wild)).size:
+            program.notes.append(
+                f"{path} has wild fish where the model has only stocked ones, first in {unit.years[cells[0, 0]]} at age "
+                f"{unit.ages[cells[0, 1]]}: the first year's older fish, and any below recruitment.age, count as stocked."
+            )
 
 
 def _penalty(unit: Assessment, program: Program, log_wild: dict[int, Ref], entrants: Entrants) -> None:

@@ -9,11 +9,10 @@ from sensitivity.arrays import Floats, Ints
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.data import Assessment
 from sensitivity.assessment.schema import Selectivity, Variation
-from sensitivity.assessment.values import within
 from sensitivity.graph import signature as sig
 from sensitivity.model import guesses
 from sensitivity.model.program import ZERO, Component, Default, Phase, Program, Term
-from sensitivity.model.variation import Subject, deviations, over_years
+from sensitivity.model.variation import Subject, deviations, note_unused, over_years
 
 _UNSELECTED = -700.0  # the log of a zero adjustment
 _CONSTANT = Variation.model_construct()
@@ -44,12 +43,19 @@ def build(unit: Assessment, program: Program) -> Curves:
     for g, (path, gear) in enumerate(gears.items()):
         if (lender := gear.selectivity.same_as) is not None:
             source = list(gears).index(unit.settings.gear_path(lender))
-            shared = within(unit.years, gear.selectivity.same_as_years)
+            shared = program.within(
+                f"{path}.selectivity.same_as_years", unit.years, gear.selectivity.same_as_years
+            )
             if gear.selectivity.adjustments and gear.selectivity.curve is None:
                 raise FaultFound(
                     f"{path}.selectivity.adjustments",
                     "a borrowed curve cannot be adjusted. Give it a curve of its own",
                 )
+            if gear.selectivity.curve is None:
+                own = Selectivity.model_fields.keys() - {"same_as"}
+                program.ignore(f"{path}.selectivity", gear.selectivity, sorted(own), "on a borrowed curve")
+            elif gear.selectivity.reference_year == "first":  # its own curve's first year, not the lender's
+                curves.curve_rule[g, :, 2] += shared.argmin()
             for array in vars(curves).values():
                 array[g, shared] = array[source, shared]
     return curves
@@ -82,7 +88,12 @@ def _own_curve(
     key, section = gear.partition(".")[2], f"{gear}.selectivity"
     if sel.curve == "by_age":
         curves.log_offset_at[g] = _by_age(unit, program, gear, sel, composition)
-    for k, default in enumerate(_defaults(sel.curve, size.mean(axis=0), composition), 1):
+    defaults = _defaults(sel.curve, size.mean(axis=0), composition)
+    unused = ["p2", "p3", "p4"][max(0, len(defaults) - 1) :] + (
+        ["anchor_age", "curvature"] if defaults else []
+    )
+    program.ignore(section, sel, unused, f"on a {sel.curve} curve")
+    for k, default in enumerate(defaults, 1):
         how = sel if k == 1 else getattr(sel, f"p{k}") or _CONSTANT
         label = f"{key} selectivity p{k}"
         subject = Subject(
@@ -96,7 +107,7 @@ def _own_curve(
         curves.log_offset_at[g, :, -1] = curves.log_offset_at[g, :, -2]
     for adjustment in sel.adjustments:
         logs = [math.log(m) if m > 0 else _UNSELECTED for m in adjustment.by_age]
-        for y in np.flatnonzero(within(unit.years, adjustment.years)):
+        for y in np.flatnonzero(program.within(f"{section}.adjustments.years", unit.years, adjustment.years)):
             row = curves.log_offset_at[g, y]
             row[:] = [program.sum((int(ref), 1), plus=log) for ref, log in zip(row, logs, strict=True)]
 
@@ -144,6 +155,7 @@ def _by_age(unit: Assessment, program: Program, gear: str, sel: Selectivity, com
     section, label = f"{gear}.selectivity", f"{gear.partition('.')[2]} selectivity at age"
     if sel.blocks or sel.varies not in (None, "random_walk"):
         raise FaultFound(f"{section}.varies", 'a by_age curve is constant or "random_walk". Choose one')
+    note_unused(program, unit.years, sel, section)
     ages = unit.ages[:-1] if sel.plus_group == "previous" else unit.ages
     anchor = min(unit.ages[int(composition.argmax())] if sel.anchor_age is None else sel.anchor_age, ages[-1])
     free = [age for age in ages if age != anchor]

@@ -30,6 +30,16 @@ def _active(years: range, how: Variation, fished: Mask) -> Mask:
     return np.asarray(active)
 
 
+def note_unused(program: Program, years: range, how: Variation, section: str) -> None:
+    """A forgotten `varies` or a mistyped year would otherwise leave the parameter constant unseen."""
+    unused = [] if how.varies in ("white_noise", "random_walk") else ["sd"]
+    unused += ["years", "hold_last", "gaps"] if how.varies in (None, "blocks") else []
+    program.ignore(section, how, unused, f'with varies = "{how.varies}"' if how.varies else "without varies")
+    program.within(f"{section}.years", years, how.years)
+    for block in how.blocks:
+        program.within(f"{section}.blocks", years, block)
+
+
 def _block_of_year(years: range, how: Variation, section: str) -> list[int]:
     """0 outside every block, else the block's number."""
     if how.varies == "blocks" and not how.blocks:
@@ -89,6 +99,7 @@ def over_years(
     program: Program, years: range, how: Variation, subject: Subject, trend_on_log: bool
 ) -> list[Ref]:
     """The parameter in each year, on its natural scale."""
+    note_unused(program, years, how, subject.section)
     block = _block_of_year(years, how, subject.section)
     active = _active(years, how, subject.fished)
     describe = (subject.path, subject.label, subject.given, subject.default)

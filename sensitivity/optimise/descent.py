@@ -46,7 +46,7 @@ def bounded_step(view: View, point: Point, inverse: Floats) -> Floats:
             columns = inverse[:, held]
             corner = columns[held]
             corner.flat[:: held.size + 1] += 1e-13 * corner.diagonal() + 1e-300
-            push = np.linalg.solve(corner, step[held] - newton[held])
+            push = np.asarray(np.linalg.solve(corner, step[held] - newton[held]), float)
             goal = newton + columns @ push
             goal[held] = step[held]
         crossing = ((goal < low) | (goal > high)).nonzero()[0]

@@ -22,11 +22,13 @@ def settings(truth: Truth) -> dict[str, Any]:
         "format": 1,
         **truth.model_dump(include={"name", "description", "ages", "weight_unit"}),
         "biology": {name: f"{name}.csv" for name in tables}
-        | biology.model_dump(include={"proportion_female", "spawning_time", "fecundity"}),
+        | biology.model_dump(include={"proportion_female", "spawning_time"}),
         "natural_mortality": _mortality(truth),
         "population": {},
         "recruitment": _recruitment(truth),
     }
+    if truth.recruitment.alpha or "fecundity" in biology.model_fields_set:
+        tree["biology"]["fecundity"] = biology.fecundity
     if truth.first_year.oldest is not None:
         tree["population"]["initial_ages"] = [truth.ages[0] + 1, truth.first_year.oldest]
         tree["population"] |= truth.first_year.model_dump(include={"older_ages"}, exclude_defaults=True)
@@ -36,7 +38,7 @@ def settings(truth: Truth) -> dict[str, Any]:
             "fingerlings": "fingerlings.csv",
             "fingerling_survival": stocking.fingerling_survival,
             "movement": {key: site.share for key, site in stocking.sites.items()},
-            "refuge_share": stocking.refuge_share,
+            **stocking.model_dump(include={"refuge_share"}, exclude_defaults=True),
         }
     tree["fleets"] = {key: _gear(truth, key, fleet) for key, fleet in truth.fleets.items()}
     tree["surveys"] = {key: _gear(truth, key, survey) for key, survey in truth.surveys.items()}

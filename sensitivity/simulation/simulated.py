@@ -2,24 +2,21 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sensitivity.arrays import Floats
-from sensitivity.assessment.checks import FaultFound
-from sensitivity.assessment.reader import Reader
 from sensitivity.errors import InputError
 from sensitivity.files import write_atomically
-from sensitivity.inputs.settings import TomlFile, assign, edited
-from sensitivity.model.build import build
+from sensitivity.inputs.settings import TomlFile, assign
 from sensitivity.simulation import matching, observing, unit_text
 from sensitivity.simulation.draws import Draws
 from sensitivity.simulation.population import Population, grow
 from sensitivity.simulation.truth import Truth
-from sensitivity.units.catch_at_age import CatchAtAgeUnit, _worked_out
+from sensitivity.units.catch_at_age import CatchAtAgeUnit
 
 Edits = Mapping[str, Any] | None  # settings of unit.toml by dotted path; None removes one
 
@@ -66,16 +63,8 @@ class Simulated:
     def unit(self, edits: Edits = None) -> CatchAtAgeUnit:
         """The unit, read from its files without their touching the disk."""
         files = self.files(edits)
-        reader = Reader(TomlFile.parse(Path(self.truth.name, "unit.toml"), files.pop("unit.toml").decode()))
-        reader.contents.update(files)
-        assessment = reader.read()
-        try:
-            problem = build(assessment)
-        except FaultFound as found:
-            raise InputError(f"{self.truth.name}: {found.fault}.") from None
-        assessment = replace(assessment, settings=edited(assessment.settings, _worked_out(problem)))
-        name, notes = assessment.settings.name or self.truth.name, (*reader.notes, *problem.notes)
-        return CatchAtAgeUnit(name, assessment, notes, reader.toml.text, reader.contents, reader.references)
+        toml = TomlFile.parse(Path(self.truth.name, "unit.toml"), files.pop("unit.toml").decode())
+        return CatchAtAgeUnit.read(toml, files)
 
     def write(self, folder: Path, edits: Edits = None) -> Path:
         """Writes a unit folder. Files already there are replaced only if they are a simulated unit's."""

@@ -48,8 +48,10 @@ class CatchAtAgeUnit:
     headline = "tac"
 
     @classmethod
-    def read(cls, toml: TomlFile) -> Self:
+    def read(cls, toml: TomlFile, contents: Mapping[str, bytes] | None = None) -> Self:
+        """`contents` holds tables, by name, that are not to be read from the disk."""
         reader = Reader(toml)
+        reader.contents.update(contents or {})
         assessment = reader.read()
         try:
             problem = build(assessment)
