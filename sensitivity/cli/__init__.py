@@ -15,6 +15,7 @@ COMMANDS = {
     "run": ("run", _MAIN),
     "fit": ("fit", _MAIN),
     "report": ("report", _MAIN),
+    "init": ("init", _UNITS),
     "check": ("check", _UNITS),
     "list": ("listing", _UNITS),
     "profile": ("profile", _DEEPER),

@@ -1,0 +1,31 @@
+"""Writing the files of a new unit: all of them or none, and never over another file."""
+
+import contextlib
+from collections.abc import Mapping
+from pathlib import Path
+
+from sensitivity.errors import InputError
+
+
+def write_new(folder: Path, files: Mapping[str, bytes]) -> None:
+    written: list[Path] = []
+    try:
+        # Without regard to letter case, since the folder may be copied to Windows.
+        present = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
+        for name in files:
+            if name.lower() in present:
+                raise InputError(
+                    f"{present[name.lower()]}: this file already exists, so nothing was written. Name a new folder."
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            with (folder / name).open("xb") as file:
+                written.append(folder / name)
+                file.write(content)
+    except (OSError, ValueError) as error:
+        for path in written:
+            with contextlib.suppress(OSError):
+                path.unlink()
+        raise InputError(
+            f"{folder}: no folder can be written there ({getattr(error, 'strerror', error)}). Choose another."
+        ) from None
