@@ -1,6 +1,5 @@
 """Ageing error: the chance that a fish of each true age is assigned each age."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,14 +17,17 @@ def curve(form: str, b: Sequence[float], ages: Floats) -> Floats:
 
 def assigned(mean: Floats, sd: Floats, distribution: str, ages: range) -> Floats:
     """Rows over `ages`, the last a plus group, rescaled for what falls below the first."""
+    from scipy.special import gammainc, gammaincc, ndtr
+
     edges = np.array(ages) - 0.5
     if distribution == "gamma":
-        from scipy.special import gammaincc
-
-        above = gammaincc((mean / sd)[:, None] ** 2, np.maximum(edges, 0) * (mean / sd**2)[:, None])
+        point = (mean / sd)[:, None] ** 2, np.maximum(edges, 0) * (mean / sd**2)[:, None]
+        below, above = gammainc(*point), gammaincc(*point)
     else:
-        above = 0.5 * np.vectorize(math.erfc)((edges - mean[:, None]) / (sd[:, None] * math.sqrt(2)))
-    chances = -np.diff(above, append=0.0, axis=1)
+        z = (edges - mean[:, None]) / sd[:, None]
+        below, above = ndtr(z), ndtr(-z)
+    # Each tail is taken from its own end, so that a rare misreading keeps a chance above 0.
+    chances = np.where(below < 0.5, np.diff(below, append=1.0, axis=1), -np.diff(above, append=0.0, axis=1))
     with np.errstate(invalid="ignore"):
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 

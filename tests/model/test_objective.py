@@ -161,9 +161,10 @@ def test_refuge_fish_die_of_natural_causes_only():
 
 
 @pytest.mark.parametrize(
-    ("folder", "objective"), [("wfm03", 3610.9147), ("wfm03-2001", 3744.7352), ("wfm03-trapped", 3783.888)]
+    ("folder", "objective", "decimals"),
+    [("wfm03", 3610.9147, 4), ("wfm03-2001", 3744.7352, 4), ("wfm03-trapped", 3783.888, 3)],
 )
-def test_real_assessments_reach_their_known_objectives(shared, folder, objective):
+def test_real_assessments_reach_their_known_objectives(shared, folder, objective, decimals):
     fit = load_unit(shared / "units" / folder).problem().solve(Request())
     assert fit.ok
-    assert fit.objective == pytest.approx(objective, abs=2e-4)
+    assert fit.objective == pytest.approx(objective, abs=10**-decimals)
