@@ -16,6 +16,7 @@ _HOMES = {
     "load_unit": "units.loading",
     "open_run": "api.run",
     "profile": "api.profile",
+    "retro": "api.retro",
     "run": "api.run",
 }
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sensitivity.analyses.rho import Retro
 from sensitivity.errors import InputError
 from sensitivity.protocol import Fit, Quantity
 from sensitivity.scenarios.generate import Scenario
@@ -114,6 +115,7 @@ class UnitResult:
     ridge: Fit | None = None  # the lowest level point that is no minimum, if it beats every minimum
     fix: Fix | None = None
     verdict: Verdict = Verdict("not_converged", [], "")
+    retro: Retro | None = None
 
     @property
     def baseline(self) -> Fit:

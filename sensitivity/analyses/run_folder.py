@@ -75,6 +75,7 @@ def record(
             "catalogue": run.catalogue,
             "only": run.only,
             "starts": run.starts,
+            "retro": max((len(unit.retro.peels) for unit in run.units if unit.retro), default=0),
             "thresholds": asdict(run.thresholds),
         },
         "seed": run.seed,

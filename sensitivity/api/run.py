@@ -8,6 +8,7 @@ from typing import Any
 from sensitivity.analyses import run_folder
 from sensitivity.analyses.battery import DEFAULT_STARTS, battery
 from sensitivity.analyses.results import RunResult, Thresholds
+from sensitivity.analyses.retro import check_run_peels, with_retro
 from sensitivity.api.output import Report, UnitLike, check_seed, paths_among, workspace
 from sensitivity.errors import InputError, raise_all
 from sensitivity.execution.executor import Resources
@@ -42,16 +43,23 @@ def run(
     catalogue: PathLike = DEFAULT,
     starts: int = DEFAULT_STARTS,
     seed: int = 1,
+    retro: int = 0,
     thresholds: Thresholds | None = None,
     resources: Resources | None = None,
 ) -> Run:
     """Runs the battery on units, or folders of units; with none, on the simulated examples.
 
-    With `out`, the reports are written there and an interrupted run resumes.
+    With `out`, the reports are written there and an interrupted run resumes. `retro` adds that many peels.
     """
     settings: dict[str, Any] = {"only": only, "catalogue": catalogue, "starts": starts, "seed": seed}
     return run_into_results(
-        None, units, out=out, thresholds=thresholds or Thresholds(), resources=resources, **settings
+        None,
+        units,
+        out=out,
+        retro=retro,
+        thresholds=thresholds or Thresholds(),
+        resources=resources,
+        **settings,
     )
 
 
@@ -64,6 +72,7 @@ def run_into_results(
     catalogue: PathLike,
     starts: int,
     seed: int,
+    retro: int = 0,
     thresholds: Thresholds,
     resources: Resources | None,
 ) -> Run:
@@ -76,11 +85,14 @@ def run_into_results(
         _load(given),
         load_catalogue(catalogue if isinstance(catalogue, str) else Path(catalogue)),
     )
+    check_run_peels(loaded, retro)
     chosen = choose([changes_for(unit, changes) for unit in loaded], only)
     folders = distinct_names(unit.name for unit in loaded)
     copies = run_folder.unit_copies(loaded, folders)
     mark = run_folder.fingerprint(
-        copies, changes, {"only": only, "starts": starts, "seed": seed, "thresholds": thresholds}
+        copies,
+        changes,
+        {"only": only, "starts": starts, "seed": seed, "retro": retro, "thresholds": thresholds},
     )
     earlier: list[Path] = []
     if out is None and name is not None:
@@ -88,7 +100,7 @@ def run_into_results(
 
     with workspace("run", out, resources, [*given, catalogue], [*_FILES, *copies], earlier) as work:
         results = work.executor.run_all(
-            battery(unit, folder, own, changes, starts, seed, thresholds)
+            with_retro(battery(unit, folder, own, changes, starts, seed, thresholds), unit, retro, thresholds)
             for unit, folder, own in zip(loaded, folders, chosen, strict=True)
         )
         result = RunResult(

@@ -19,6 +19,7 @@ def command(
         int, typer.Option(metavar="N", help="Random starts in the search for other minima; 0 turns it off.")
     ] = 100,
     seed: options.Seed = 1,
+    retro: Annotated[int, typer.Option(metavar="N", help="Add a retrospective analysis with N peels.")] = 0,
     fail_on_unstable: Annotated[
         bool,
         typer.Option(
@@ -59,7 +60,7 @@ def command(
     with terminal.working(jobs, scheduler, time_limit) as resources:
         result = run_into_results(
             name, paths or (), out=out, only=only, catalogue=catalogue, starts=starts, seed=seed,
-            thresholds=thresholds, resources=resources,
+            retro=retro, thresholds=thresholds, resources=resources,
         )  # fmt: skip
     show(result)
     if fail_on_unstable and {"unstable", "not_converged"} & set(result.verdicts.values()):
@@ -67,11 +68,14 @@ def command(
 
 
 def show(run: "Run") -> None:
+    from sensitivity.report import retro
     from sensitivity.report.battery import card
     from sensitivity.report.document import number
 
     for unit in run._result.units:
         terminal.show_card(card(unit))
+        if unit.retro:
+            terminal.say(f"Retrospective: {' '.join(retro.card(unit.name, unit.retro).evidence)}", indent=2)
         if unit.notes:
             terminal.say(
                 f"Note: {unit.notes[0]}"

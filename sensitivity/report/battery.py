@@ -4,7 +4,7 @@ from typing import Literal
 
 from sensitivity.analyses.results import RunResult, UnitResult
 from sensitivity.analyses.verdict import count
-from sensitivity.report import effects, minima, residuals, run_data, run_tables
+from sensitivity.report import effects, minima, residuals, retro, run_data, run_tables
 from sensitivity.report.document import (
     Block,
     Bullets,
@@ -51,6 +51,7 @@ def document(run: RunResult) -> Document:
     blocks += [run_tables.standard_errors(run)]
     blocks += [Heading("Minima"), *(block for unit in run.units for block in minima.blocks(unit))]
     blocks += [Heading("Baseline fits"), *fits] if fits else []
+    blocks += retro.section(run.units)
     blocks += [Heading("Tables"), *run_tables.tables(run)]
     blocks += [Heading("Failures"), _failures(run), _not_applicable(run)]
     blocks += [Heading("Notes"), *_notes(run)]
@@ -59,7 +60,8 @@ def document(run: RunResult) -> Document:
         f"{count(len(run.units), 'unit')}; catalogue {run.catalogue}{chosen}; {count(run.starts, 'random start')}, "
         f"seed {run.seed}; run on {run.created[:10]} with scaa-sensitivity {run.release}".rstrip()
     )
-    return Document("Sensitivity analysis", subtitle, blocks, run_data.data(run), run_data.columns(run))
+    data = {**run_data.data(run), **retro.section_data(run.units)}
+    return Document("Sensitivity analysis", subtitle, blocks, data, run_data.columns(run))
 
 
 def _summary(units: list[UnitResult]) -> Table:

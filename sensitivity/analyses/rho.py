@@ -1,0 +1,56 @@
+"""What a retrospective analysis found, and its statistics. `results.json` holds these fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sensitivity.protocol import Fit
+
+# The yearly series that are compared. F is the largest over ages of all fleets' F together.
+SERIES = {"biomass": "Biomass", "f": "F", "recruits": "Recruits", "exploitation_rate": "Exploitation rate"}
+
+Pair = tuple[float, float]  # a peel's estimate for its last year, and the full fit's for that year
+
+
+def mohn_rho(pairs: Sequence[Pair]) -> float | None:
+    """The mean of (peel - full) / full."""
+    return sum((peel - full) / full for peel, full in pairs) / len(pairs) if pairs else None
+
+
+def degree_of_retrospectivity(pairs: Sequence[Pair]) -> float | None:
+    """The sum of (peel - full) / peel: equation 12 in chapter 3 of Linton (2007)."""
+    return sum((peel - full) / peel for peel, full in pairs) if pairs else None
+
+
+@dataclass(frozen=True)
+class Peel:
+    last_year: int
+    fit: Fit
+    notes: list[str] = field(default_factory=list)
+    elsewhere: bool = False  # it lies in another basin than the fit to all the years
+
+    def series(self, name: str) -> dict[int, float]:
+        """By year; empty unless the fit converged."""
+        columns = self.fit.details.get("series") if self.fit.ok else None
+        return dict(zip(columns["year"], columns[name], strict=True)) if columns else {}
+
+
+@dataclass(frozen=True)
+class Retro:
+    full: Peel
+    peels: list[Peel]  # the longest first
+    better: float | None = None  # a lower objective of the full data, reached from a peel's solution
+
+    def pairs(self, name: str) -> dict[int, Pair]:
+        """By last year, for the peels that converged. A year without fishing has no relative F."""
+        full = self.full.series(name)
+        found = {
+            peel.last_year: (peel.series(name).get(peel.last_year, 0.0), full.get(peel.last_year, 0.0))
+            for peel in self.peels
+        }
+        return {year: pair for year, pair in found.items() if min(pair) > 0}
+
+    def rho(self, name: str) -> float | None:
+        return mohn_rho(list(self.pairs(name).values()))
+
+    def degree(self, name: str) -> float | None:
+        return degree_of_retrospectivity(list(self.pairs(name).values()))
