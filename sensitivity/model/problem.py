@@ -104,6 +104,7 @@ class CatchAtAge:
                     start[i], free[i] = request.hold[name], False
                 elif free[i]:
                     start[i] = given.get(name, start[i])
+        spans = {block.parameter.path: block.span for block in self.blocks}
         return Space(
             start,
             each([float(block.parameter.bounds[0]) for block in self.blocks]),
@@ -114,6 +115,8 @@ class CatchAtAge:
             each([i if block.default.sums_to_zero else -1 for i, block in enumerate(self.blocks)]),
             each([block.default.may_vanish for block in self.blocks]),
             each([block.parameter.path == ITERATED_SD for block in self.blocks]),
+            tuple(range(start.size)[spans.get("population.deviations", slice(0))]),
+            spans["population.log_scale"].start,
         )
 
     def random_starts(self, count: int, seed: int) -> list[Estimates]:

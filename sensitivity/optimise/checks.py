@@ -33,6 +33,8 @@ def _loose(space: Space, end: End) -> tuple[Mask, Floats]:
         gradient[members] -= gradient[inside if inside.any() else members].mean()
     outwards = -side * gradient * space.step
     held = (outwards > _HOLDING) | (space.may_vanish & (side < 0) & (outwards > -_HOLDING))
+    # The gradient of an empty cohort is as tiny as its numbers, so only its sign tells.
+    held |= space.is_cohort & (side < 0) & (outwards > 0)
     return space.free & ~space.iterated & ~held, gradient
 
 

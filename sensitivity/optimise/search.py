@@ -63,6 +63,7 @@ def _finish(view: View, space: Space) -> tuple[Point, Floats]:
         if settled and origin.value - point.value < 1e-5:
             point = _escape(view, point, directions[:, curvature < WEAK][:, :6])
             point = _let_vanish(view, point, space.may_vanish[view.index] & (hessian.diagonal() < WEAK))
+            point = _let_empty(view, point, space, hessian.diagonal() < WEAK)
             if np.abs(point.y - origin.y).max() < 1e-3:
                 return point, hessian
         idle = idle + 1 if origin.value - point.value < 1e-6 else 0
@@ -114,3 +115,19 @@ def _let_vanish(view: View, point: Point, levelling: Mask) -> Point:
         return point
     trial = at(view, np.where(sliding, view.lower, point.y))
     return trial if trial.value <= point.value + 1e-9 and (trial.gradient[sliding] >= 0).all() else point
+
+
+def _let_empty(view: View, point: Point, space: Space, levelling: Mask) -> Point:
+    """The same for cohorts that the data show to be empty. The scale makes up for their deviations' fall."""
+    cohort, scale = space.is_cohort[view.index], view.index == space.scale
+    for i in np.flatnonzero(cohort & levelling & (point.y > view.lower)) if scale.any() else ():
+        others = cohort & (point.y > view.lower) & (np.arange(view.size) != i)
+        if not others.any() or point.gradient[i] <= point.gradient[others].mean():
+            continue
+        rise = (point.y[i] - view.lower[i]) / others.sum()
+        y = point.y + rise * (others - scale * view.step[i] / view.step)
+        y[i] = view.lower[i]
+        if ((y >= view.lower) & (y <= view.upper)).all():
+            trial = at(view, y)
+            point = trial if trial.value < point.value else point
+    return point

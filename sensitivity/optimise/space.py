@@ -29,6 +29,13 @@ class Space:
     group: Ints  # parameters with the same group, 0 or more, sum to zero
     may_vanish: Mask  # the objective may level off towards the lower bound
     iterated: Mask  # an sd that counts as known in the checks
+    # Log numbers of fish, as deviations that sum to zero and the scale that they are added to.
+    cohorts: tuple[int, ...] = ()
+    scale: int = -1
+
+    @property
+    def is_cohort(self) -> Mask:
+        return np.isin(np.arange(self.start.size), self.cohorts)
 
     def feasible_start(self) -> Floats:
         x = np.where(self.free, np.clip(self.start, self.lower, self.upper), self.start)
