@@ -11,6 +11,7 @@ _HOMES = {
     "Run": "api.run",
     "SensitivityError": "errors",
     "Thresholds": "analyses.results",
+    "ageing": "api.ageing",
     "explore": "api.explore",
     "fit": "api.fit",
     "load_unit": "units.loading",

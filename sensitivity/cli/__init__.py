@@ -21,6 +21,7 @@ COMMANDS = {
     "retro": ("retro", _UPDATE),
     "profile": ("profile", _DEEPER),
     "explore": ("explore", _DEEPER),
+    "ageing": ("ageing", _DEEPER),
 }
 
 

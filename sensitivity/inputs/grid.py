@@ -50,20 +50,29 @@ def label_of(cell: str | float) -> str:
 
 
 def read_grid(
-    source: bytes | Workbook, name: str, sheet: str | None, is_header: HeaderTest, wanted: str, most: int
+    source: bytes | Workbook,
+    name: str,
+    sheet: str | None,
+    is_header: HeaderTest,
+    wanted: str,
+    most: int,
+    first_number: int = 3,
 ) -> Grid:
-    """The table under the first row that passes `is_header`, with at most `most` + 1 rows."""
+    """The table under the first row that passes `is_header`, with at most `most` + 1 rows.
+
+    Its first row must have a number within `first_number` cells.
+    """
     if isinstance(source, bytes) and is_workbook(source):
         source = Workbook(source, name)
     if isinstance(source, Workbook):
         title = source.find(sheet)
         rows = source.rows(title, most + 2 * _TITLE_ROWS)
-        return _from_sheet(rows, f'{name}, sheet "{title}"', is_header, wanted, most)
+        return _from_sheet(rows, f'{name}, sheet "{title}"', is_header, wanted, most, first_number)
     if sheet is not None:
         raise InputError(
             f'{name}: this is not a workbook, so it has no sheet "{sheet}". Remove the sheet\'s name.'
         )
-    return _from_text(decode(source, name), name, is_header, wanted, most)
+    return _from_text(decode(source, name), name, is_header, wanted, most, first_number)
 
 
 def _no_header(name: str, wanted: str, near_miss: str) -> InputError:
@@ -72,9 +81,9 @@ def _no_header(name: str, wanted: str, near_miss: str) -> InputError:
     )
 
 
-def _starts_data(row: Sequence[str | float], is_header: HeaderTest) -> bool:
+def _starts_data(row: Sequence[str | float], is_header: HeaderTest, lead: int) -> bool:
     filled = [cell for cell in row if cell != ""]
-    return any(map(numbers.is_number, filled[:3])) and not is_header([label_of(cell) for cell in row])
+    return any(map(numbers.is_number, filled[:lead])) and not is_header([label_of(cell) for cell in row])
 
 
 def _near_miss(word: str, number: int) -> str:
@@ -84,7 +93,7 @@ def _near_miss(word: str, number: int) -> str:
     )
 
 
-def _from_sheet(rows: list[Row], name: str, is_header: HeaderTest, wanted: str, most: int) -> Grid:
+def _from_sheet(rows: list[Row], name: str, is_header: HeaderTest, wanted: str, most: int, lead: int) -> Grid:
     rows = [row for row in rows if not str(row[1][0]).startswith("# ")]
     indents = [next(i for i, c in enumerate(cells) if c != "") for _, cells in rows]
     near_miss = ""
@@ -93,7 +102,7 @@ def _from_sheet(rows: list[Row], name: str, is_header: HeaderTest, wanted: str, 
         header = [label_of(cell) for cell in cells[margin:]]
         if len(header) < 2 or is_header(header) != rank:
             continue
-        if i + 1 < len(rows) and _starts_data(rows[i + 1][1][margin:], is_header):
+        if i + 1 < len(rows) and _starts_data(rows[i + 1][1][margin:], is_header, lead):
             body = ((n, [*row[margin:], *[""] * (len(cells) - len(row))]) for n, row in rows[i + 1 :])
             return Grid(name, "row", header, _fitted(body, header, f"{name}, row", most))
         near_miss = _near_miss("row", number) if rank == 2 else near_miss
@@ -123,7 +132,7 @@ def _short(lines: Iterable[tuple[int, str]], name: str) -> Iterator[tuple[int, s
         yield number, line
 
 
-def _from_text(text: str, name: str, is_header: HeaderTest, wanted: str, most: int) -> Grid:
+def _from_text(text: str, name: str, is_header: HeaderTest, wanted: str, most: int, lead: int) -> Grid:
     lines = _short(numbered_lines(text), name)
     top = list(islice(lines, _TITLE_ROWS))
     near_miss = ""
@@ -142,7 +151,7 @@ def _from_text(text: str, name: str, is_header: HeaderTest, wanted: str, most: i
             header = ["", *header]  # R leaves out the label of its row names
         if len(header) < 2 or not is_header(header):
             continue
-        if _starts_data(below, is_header):
+        if _starts_data(below, is_header, lead):
             rest, again = tee(chain(top[i + 1 :], lines))
             body = _rows(rest, delimiter, most)
             if delimiter == "\t" and _tabs_only_line_up(header, body):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from sensitivity.analyses.results import RunResult, UnitResult
 from sensitivity.analyses.verdict import count
-from sensitivity.report import effects, minima, residuals, retro, run_data, run_tables
+from sensitivity.report import ageing, effects, minima, residuals, retro, run_data, run_tables
 from sensitivity.report.document import (
     Block,
     Bullets,
@@ -44,6 +44,7 @@ def document(run: RunResult) -> Document:
     blocks: list[Block] = [Heading("Verdicts")]
     blocks += [_summary(worst_first)] if len(run.units) > _CARDS_A_SCREEN else []
     blocks += map(card, worst_first)
+    blocks += ageing.blocks(run)
     blocks += [
         Heading("Largest effects"),
         *(moved or [Paragraph("No converged change moved a tracked quantity.")]),

@@ -22,6 +22,7 @@ class Scenario:
     row: str = ""
     side: str = ""  # "+", "-", or neither
     subject: str = ""  # the path that it changes; rows with one subject stand together
+    value: Any = field(default=None, compare=False)  # what it sets there, if it sets anything
 
 
 BASELINE = Scenario("0", "Baseline")
@@ -131,7 +132,9 @@ def describe(change: Change, catalogue: Catalogue) -> Scenario:
     description = change.description or change.row or f"{subject}: {operation} {getattr(step, operation)}"
     holders = (title.number for title in catalogue.tables.values() if _matches(subject, title.holds))
     table = change.table or next(holders, OTHER_TABLE)
-    return Scenario(change.id, description, table, change.row or description, change.side or "", subject)
+    return Scenario(
+        change.id, description, table, change.row or description, change.side or "", subject, step.set
+    )
 
 
 def plan(unit: Unit, change: Change, catalogue: Catalogue) -> Planned:
