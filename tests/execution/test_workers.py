@@ -1,0 +1,81 @@
+import errno
+
+import pytest
+from wells import Wells
+
+from sensitivity.errors import SetupError
+from sensitivity.execution import store, workers
+from sensitivity.execution.executor import Executor, Resources
+from sensitivity.execution.progress import Progress
+from sensitivity.execution.store import Store
+from sensitivity.execution.tasks import Task
+from sensitivity.protocol import Fit
+
+
+class Counted(Progress):
+    fitted = 0
+
+    def advance(self):
+        self.fitted += 1
+
+
+def tasks(count=6, **odd_one):
+    return [Task(Wells(emphasis=1.0 + i, **(odd_one if i == 2 else {}))) for i in range(count)]
+
+
+def fitted(wanted, folder=None, **resources):
+    progress = Counted()
+    with Executor(Resources(jobs=2, progress=progress, **resources), folder and Store(folder)) as executor:
+        return executor.fit(wanted), progress.fitted
+
+
+def test_a_killed_worker_costs_nothing_if_the_fit_can_be_repeated(tmp_path):
+    fits, _ = fitted(tasks(fault="exit-once", marker=str(tmp_path / "died")))
+    assert (tmp_path / "died").exists()
+    assert [fit.objective for fit in fits] == [50, 100, 150, 200, 250, 300]
+
+
+def test_a_fit_that_always_kills_its_worker_costs_only_itself():
+    fits, _ = fitted(tasks(fault="exit"))
+    assert [fit.status for fit in fits] == ["ok", "ok", "fc", "ok", "ok", "ok"]
+    assert "ended its worker" in fits[2].reason
+
+
+def test_a_fit_that_hangs_is_stopped(monkeypatch):
+    with Executor(Resources(jobs=2, time_limit=0.5)) as executor:
+        executor.fit(tasks())  # starts the workers, so that the grace need not cover that
+        monkeypatch.setattr(workers, "GRACE", 2.0)
+        (fit,) = executor.fit([Task(Wells(fault="hang"))])
+        monkeypatch.undo()
+        assert fit.status == "fc" and "time limit of 0.5 s" in fit.reason
+        assert all(fit.ok for fit in executor.fit(tasks()))
+
+
+def test_stored_fits_are_reused_and_damaged_ones_fitted_again(tmp_path):
+    first, count = fitted(tasks() + tasks(), tmp_path)
+    assert count == 6
+    cut, altered, *_ = sorted(tmp_path.iterdir())
+    cut.write_bytes(cut.read_bytes()[:40])
+    altered.write_bytes(altered.read_bytes().replace(b'"tac": 100', b'"tac": 900'))
+    assert fitted(tasks(), tmp_path) == (first[:6], 2)
+
+
+def test_a_full_disk_stops_the_run_clearly_and_the_next_resumes(tmp_path, monkeypatch):
+    write = store.write_atomically
+
+    def fill_up(path, content):
+        if len(list(tmp_path.iterdir())) == 4:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
+
+    monkeypatch.setattr(store, "write_atomically", fill_up)
+    with pytest.raises(SetupError, match="No space left.*resumes"):
+        fitted(tasks(), tmp_path)
+    monkeypatch.undo()
+    assert fitted(tasks(), tmp_path) == (fitted(tasks())[0], 2)
+
+
+def test_a_fit_survives_the_store_to_the_last_digit(tmp_path):
+    fit = Fit("ok", objective=0.1 + 0.2, estimates={"a": {"1999": 1 / 3}}, on_bound={"a[1999]": "lower"})
+    Store(tmp_path).put("key", fit)
+    assert Store(tmp_path).get("key") == fit
