@@ -49,7 +49,7 @@ def judge(unit: UnitResult, thresholds: Thresholds) -> Verdict:
         for o in changes
         if o.minimum == "bound" and o.fit.value < unit.baseline.value - thresholds.objective
     ]
-    rivals = _rivals(unit, thresholds)
+    rivals = [] if better else _rivals(unit, thresholds)
     warnings = [*_alternates(unit), *_splits(unit), *_on_bound(unit, released), *_ridge(unit), *rivals]
     name: VerdictName = "unstable" if better or often else "caution" if warnings or fragile else "stable"
 
@@ -85,7 +85,8 @@ def judge(unit: UnitResult, thresholds: Thresholds) -> Verdict:
 
 def _ids(outcomes: list[Outcome]) -> str:
     ids = [outcome.scenario.id for outcome in outcomes]
-    return ", ".join(ids[:6]) + (f" and {len(ids) - 6} more" if len(ids) > 6 else "")
+    more = f" and {len(ids) - 6} more" if len(ids) > 6 else ""
+    return f"change{'s' * (len(ids) > 1)} {', '.join(ids[:6])}{more}"
 
 
 def _not_converged(unit: UnitResult) -> Verdict:
@@ -139,7 +140,7 @@ def _better(unit: UnitResult, thresholds: Thresholds) -> list[str]:
     if lower:
         fit = min((o.fit for o in lower), key=lambda fit: fit.value)
         return [
-            f"The baseline is not the best fit: change {_ids(lower)} ended {gap(unit, fit)}, where the {shift(unit, fit)}."
+            f"The baseline is not the best fit: {_ids(lower)} ended {gap(unit, fit)}, where the {shift(unit, fit)}."
         ]
     return []
 

@@ -92,5 +92,6 @@ def show(run: "Run") -> None:
                 terminal.say(
                     f"{size}  {outcome.scenario.description} ({outcome.scenario.id}{label})",
                     indent=max(2, 12 - len(size)),
+                    hang=len(size) + 2,
                 )
     terminal.show_folder(run)

@@ -24,14 +24,14 @@ def console(stderr: bool = False) -> Any:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
-def say(text: str = "", style: str = "", indent: int = 0) -> None:
+def say(text: str = "", style: str = "", indent: int = 0, hang: int = 0) -> None:
     """Wraps at spaces only, so that a path stays whole for copying."""
     import textwrap
 
     margin = " " * indent
     lines = textwrap.fill(
-        printable(text), max(40, min(console().width, 120)) - 1, initial_indent=margin, subsequent_indent=margin,
-        break_long_words=False, break_on_hyphens=False,
+        printable(text), max(40, min(console().width, 120)) - 1, initial_indent=margin,
+        subsequent_indent=margin + " " * hang, break_long_words=False, break_on_hyphens=False,
     )  # fmt: skip
     console().print(lines, style=style, soft_wrap=True)
 

@@ -84,11 +84,10 @@ class OutputFolder:
             self._refuse_foreign([FITS])
         ours = [(self.path / name).resolve() for name in self._ledger]
         for source in (path.resolve() for path in self._inputs):
-            if source.is_relative_to(self.path.resolve()) and source != self.path.resolve():
-                if any(file.is_relative_to(source) for file in ours):
-                    raise InputError(
-                        f"{source}: a new run into {self.path} would replace this input. Choose another --out."
-                    )
+            if self.path.resolve() in source.parents and any(file.is_relative_to(source) for file in ours):
+                raise InputError(
+                    f"{source}: a new run into {self.path} would replace this input. Choose another --out."
+                )
 
     def _read_ledger(self) -> tuple[str, dict[str, list[str]]]:
         try:

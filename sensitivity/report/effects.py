@@ -16,6 +16,7 @@ _SIDE_PANELS = 7
 _MAP_ROWS = 24
 _MAP_UNITS = 14
 _SHADES = (1, 5, 10, 25, 50)  # percent
+_RAISED = {label: mark.translate(str.maketrans("abhs", "ᵃᵇʰˢ")) for label, mark in MARKS.items()}
 
 
 class _Bar(NamedTuple):
@@ -49,7 +50,7 @@ def tornado(unit: UnitResult) -> Figure | None:
             i,
             side,
             [unit.effect(o.fit, name) for name in names],
-            "fc" if o.fit.status == "fc" else MARKS.get(o.minimum, ""),
+            "fc" if o.fit.status == "fc" else _RAISED.get(o.minimum, ""),
         )
         for i, key in enumerate(chosen)
         for side, o in rows[key].items()
@@ -65,7 +66,7 @@ def tornado(unit: UnitResult) -> Figure | None:
         "A bar that runs off its scale ends in an arrow. A minimum that several changes reach is shown once; "
         "letters are those of the tables."
     )
-    draw = partial(_draw_tornado, [label for _, label in chosen], panels, bars)
+    draw = partial(_draw_tornado, unit.name, [label for _, label in chosen], panels, bars)
     return Figure(f"tornado-{unit.folder}", caption, draw, (10, 1.35 + 0.29 * len(chosen)))
 
 
@@ -79,7 +80,7 @@ def _percent(value: float) -> str:
     return f"{value:+,.0f}" if abs(value) >= 99.95 else f"{value:+.1f}" if abs(value) >= 0.05 else "0.0"
 
 
-def _draw_tornado(labels: list[str], panels: list[_Panel], bars: list[_Bar], figure: Any) -> None:
+def _draw_tornado(name: str, labels: list[str], panels: list[_Panel], bars: list[_Bar], figure: Any) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.patches import Patch
 
@@ -122,9 +123,11 @@ def _draw_tornado(labels: list[str], panels: list[_Panel], bars: list[_Bar], fig
             zorder=0.5,
         )
         axes.axvline(0, color="black", linewidth=0.7)
-        reach = limit * (1.55 if k == 0 else 1.25)
+        longest = max((len(_percent(effect)) for _, effect in shown), default=0)
+        reach = limit * (max(1.6, 1.1 + 0.12 * longest) if k == 0 else 1.25)
         tick = float(f"{0.75 * limit:.0e}")
-        axes.set(xlim=(-reach, reach), ylim=(len(labels) - 0.5, -0.5), xticks=[-tick, 0, tick], yticks=[])
+        axes.set(xlim=(-reach, reach), ylim=(len(labels) - 0.5, -0.5), yticks=[])
+        axes.set_xticks([-tick, 0, tick], [f"{-tick:g}", "0" if k == 0 else "", f"{tick:g}"])
         axes.tick_params(labelsize=7.5)
         axes.spines["left"].set_visible(False)
         plotting.title(
@@ -134,12 +137,14 @@ def _draw_tornado(labels: list[str], panels: list[_Panel], bars: list[_Bar], fig
         grid[0].text(
             -0.02,
             i,
-            plotting.short(label, 40),
+            plotting.wrapped(label, 38),
             transform=grid[0].get_yaxis_transform(),
             ha="right",
             va="center",
             fontsize=8,
+            linespacing=1,
         )
+    figure.text(0.005, 1 - 0.06 / figure.get_figheight(), plotting.wrapped(name, 28), va="top", weight="bold")
     keys = [
         Patch(color=colours["+"], label="+ (increased, widened or set)"),
         Patch(color=colours["-"], label="- (decreased or narrowed)"),
@@ -167,12 +172,15 @@ def heat_maps(units: Sequence[UnitResult]) -> list[Figure]:
         sizes = [size for size, _ in cells[key].values() if size >= 0]
         return sum(size >= _SHADES[0] for size in sizes), float(np.median(sizes or [0]))
 
-    rows = [key for key in sorted(cells, key=felt, reverse=True) if felt(key)[0]][:_MAP_ROWS]
+    ranked = [key for key in sorted(cells, key=felt, reverse=True) if felt(key)[0]]
+    # A unit unlike the others would otherwise have no row of its own.
+    own = {max(ranked, key=lambda key: cells[key].get(u.name, (-1.0, ""))[0]) for u in units if ranked}
+    rows = [key for i, key in enumerate(ranked) if i < _MAP_ROWS or key in own]
     headline = " or ".join(dict.fromkeys(unit.quantities[unit.headline].label for unit in units))
     caption = (
         f"Percent difference in the {headline}: the larger of each change's two directions. The changes that move the "
-        f"most units by 1% or more stand first (at most {_MAP_ROWS}), so a row that is dark all across is a process "
-        "to which every unit is sensitive. Letters are those of the tables."
+        f"most units by 1% or more stand first, so a row that is dark all across is a process "
+        f"to which every unit is sensitive. The first {_MAP_ROWS} are shown, and each unit's largest. Letters are those of the tables."
     )
     figures = []
     for first in range(0, len(units) if rows else 0, _MAP_UNITS):
@@ -195,7 +203,7 @@ def _larger(unit: UnitResult, outcomes: list[Outcome]) -> tuple[float, str]:
             o.fit.ok for o in outcomes
         ) else "na"
     effect, outcome = max(found, key=lambda pair: round(abs(pair[0]), 4))
-    return abs(effect), _percent(effect) + MARKS.get(outcome.minimum, "")
+    return abs(effect), _percent(effect) + _RAISED.get(outcome.minimum, "")
 
 
 def _draw_map(labels: list[str], names: list[str], cells: list[list[tuple[float, str]]], figure: Any) -> None:
@@ -205,12 +213,12 @@ def _draw_map(labels: list[str], names: list[str], cells: list[list[tuple[float,
     shades = ["#ffffff", "#f1f5fa", "#d0e1f2", "#94c4df", "#4a98c9", "#1764ab", "#08306b"]
     level = np.digitize([[size for size, _ in row] for row in cells], [0, *_SHADES])
     upright = len(names) <= 5
-    axes = plotting.grid(figure, 1, 1, (2.6, 1.15, 0.55 if upright else 1.4, 0.1))[0][0]
+    axes = plotting.grid(figure, 1, 1, (2.85, 1.15, 0.55 if upright else 1.4, 0.1))[0][0]
     axes.pcolormesh(level, cmap=ListedColormap(shades), vmin=-0.5, vmax=6.5, edgecolors="white", linewidth=1)
     axes.set(ylim=(len(labels), 0))
     axes.axis("off")
     for i, (label, row) in enumerate(zip(labels, cells, strict=True)):
-        axes.text(-0.05, i + 0.5, plotting.short(label, 40), ha="right", va="center", fontsize=8)
+        axes.text(-0.05, i + 0.5, plotting.short(label, 46), ha="right", va="center", fontsize=8)
         for k, (_, words) in enumerate(row):
             colour = "white" if level[i, k] >= 5 else "#666666" if level[i, k] == 0 else "black"
             axes.text(

@@ -197,6 +197,8 @@ def _draw(
         axes.set(xlabel="Age (years)", ylim=(0, 1.05), yticks=[0, 0.5, 1])
         plotting.whole_numbers(axes.xaxis, 4)
         plotting.title(axes, f"{plotting.short(key, 10)} selectivity")
+    if gears:
+        panels[0].set_ylabel("Share of the peak", labelpad=1)
     if paths:
         for i, path in paths.items():
             panels[-1].plot(*path, **styles[i])
