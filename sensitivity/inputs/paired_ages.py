@@ -58,6 +58,7 @@ def read_paired_ages(
         )
     first = _column(grid, "true", true)
     by_age = [] if assigned or _matching(grid.header, "assigned", None) else _age_columns(grid.header)
+    notes: list[str] = []
     if len(by_age) > 1:
         label, fish = "assigned age", _from_table(grid, first, by_age, plus_age)
     else:
@@ -68,12 +69,20 @@ def read_paired_ages(
             )
         counted = _column(grid, "count", count) if count or _matching(grid.header, "count", None) else None
         label, fish = grid.header[second], _from_rows(grid, first, second, counted, plus_age)
+        if counted is not None:
+            notes.append(f'Each row stands for the number of fish in column "{grid.header[counted]}".')
+        elif len(grid.header) > 2 and len({(cells[first], cells[second]) for _, cells in grid.rows}) == len(
+            fish
+        ):
+            notes.append(
+                "Each row was taken as one fish, though no two are alike. If a column counts them, name it with --count."
+            )
     counts: Counter[tuple[int, int]] = Counter()
     for a, b, n in fish:
         if a is not None and b is not None and n:
             counts[a, b] += n
     left_out = sum(n for *_, n in fish) - counts.total()
-    notes = (
+    notes += (
         [f"{left_out:,} fish without both ages {'was' if left_out == 1 else 'were'} left out."]
         if left_out
         else []

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from sensitivity.analyses.results import Outcome, RunResult, UnitResult
+from sensitivity.analyses.verdict import count
 from sensitivity.assessment.schema import AgeingError
 from sensitivity.assessment.values import as_list
 from sensitivity.protocol import name_elements
@@ -76,11 +77,11 @@ def _coefficients(periods: list[AgeingError]) -> list[Cell]:
 
 def _remark(case: _Case) -> str:
     fit, first = case.outcome.fit, case.periods[:1]
-    parts = [f"coefficients for the years {e.years}" for e in first if e.years and e.sd]
+    parts = ["the first period's coefficients" for e in first if e.sd and len(case.periods) > 1]
     parts += [f"power {key}" for e in first for key in ("mean", "sd") if getattr(e, f"{key}_form") == "power"]
     parts += ["gamma" for e in first if e.distribution == "gamma"]
     parts += ["two minima, the lower shown"] if case.outcome.other else []
-    parts += [f"{len(fit.on_bound)} on a bound"] if fit.ok and fit.on_bound else []
+    parts += [f"{count(len(fit.on_bound), 'parameter')} on a bound"] if fit.ok and fit.on_bound else []
     return "; ".join(parts)
 
 
@@ -130,8 +131,8 @@ def _draw(unit: UnitResult, cases: list[_Case], figure: Any) -> None:
     biased = [(bias, outcome) for (bias, sd), outcome in known if sd == _SLIGHT_NOISE]
     drawn = [outcome for _, outcome in noise + biased]
     others = [case.outcome for case in cases if case.outcome not in drawn]
-    panels = {
-        "Noise: sd of the assigned age (years), without bias": noise,
+    panels: dict[str, list[tuple[float, Outcome]]] = {
+        "Noise (sd in years), without bias": noise,
         f"Bias (years), with an sd of {_SLIGHT_NOISE}": biased,
         "": list(enumerate(others)),
     }
