@@ -16,6 +16,7 @@ _HOMES = {
     "fit": "api.fit",
     "load_unit": "units.loading",
     "open_run": "api.run",
+    "own_unit": "api.own",
     "profile": "api.profile",
     "retro": "api.retro",
     "run": "api.run",

@@ -95,7 +95,7 @@ class Executor:
         self.progress.expect(len(todo), len(known))
         for i, result in self._perform(todo) if todo else ():
             fit = crashed(f"the fit {result.reason}") if isinstance(result, Lost) else result
-            known[missing[i]] = fit
+            known[missing[i]] = fit = self._store.keep_log(missing[i], fit) if self._store else fit
             if self._store and not fit.interrupted:
                 self._store.put(missing[i], fit)
             self.progress.advance()
@@ -112,7 +112,8 @@ class Executor:
         return [results[i] for i in range(len(arguments))]
 
     def _limited(self, task: Task) -> Task:
-        limit = self.resources.time_limit
+        """A model with a limit of its own has `time_limit`; --time-limit overrides it."""
+        limit = self.resources.time_limit or getattr(task.problem, "time_limit", None)
         return task if limit is None else replace(task, request=replace(task.request, seconds=limit))
 
     def _jobs(self) -> int:

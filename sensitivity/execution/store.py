@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from sensitivity.errors import SetupError
@@ -27,14 +29,28 @@ class Store:
             return fit
         for folder in self._earlier:
             if fit := _read(folder, key):
+                with suppress(OSError):  # most fits have no log
+                    write_atomically(self.folder / f"{key}.log", (folder / f"{key}.log").read_bytes())
                 self.put(key, fit)
                 return fit
         return None
 
+    def keep_log(self, key: str, fit: Fit) -> Fit:
+        """Moves what an analyst's own model printed from the fit to a file, which the fit then names."""
+        if "log" not in fit.details:
+            return fit
+        details, file = dict(fit.details), self.folder / f"{key}.log"
+        self._write(file, details.pop("log").encode(errors="replace"))
+        reason = f"{fit.reason} (log: {file})" if fit.interrupted else fit.reason
+        return replace(fit, reason=reason, details=details | {"log_file": f"{self.folder.name}/{file.name}"})
+
     def put(self, key: str, fit: Fit) -> None:
         record = {"format": STORE_FORMAT, "key": key, "sha256": _checksum(vars(fit)), "fit": vars(fit)}
+        self._write(self.folder / f"{key}.json", json.dumps(record).encode())
+
+    def _write(self, file: Path, content: bytes) -> None:
         try:
-            write_atomically(self.folder / f"{key}.json", json.dumps(record).encode())
+            write_atomically(file, content)
         except OSError as error:
             raise SetupError(
                 f"{self.folder}: a finished fit cannot be saved ({error.strerror}). Free some space or "

@@ -27,8 +27,8 @@ class Task:
 
     @property
     def seconds(self) -> float:
-        """The longest that the fit may take. A model with a limit of its own has `time_limit`."""
-        return max(self.request.seconds, getattr(self.problem, "time_limit", None) or 0.0)
+        """The longest that the fit may take."""
+        return self.request.seconds
 
 
 # An analysis yields the tasks of each round, is sent their fits, and returns its result.

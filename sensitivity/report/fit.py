@@ -44,6 +44,7 @@ def document(unit: Unit, fit: Fit) -> Document:
     summary |= {"max_gradient": fit.max_gradient, "hessian_ok": fit.hessian_ok, "sd_ratio": fit.sd_ratio}
     summary |= {name: fit.quantities.get(name) if fit.ok else None for name in unit.quantities}
     summary |= {f"se_{name}": fit.standard_errors.get(name) for name in unit.quantities}
+    summary["log"] = fit.details.get("log_file", "")
     columns = fit.details.get("series", {})
     series = [
         dict(zip(columns, row, strict=True)) | ({} if fit.ok else {"status": "fc"})

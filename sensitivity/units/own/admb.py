@@ -1,7 +1,9 @@
 """The exchange with an ADMB executable: starts go into a .pin, and results come from its own files."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,32 @@ from sensitivity.units.own.process import Ended
 from sensitivity.units.own.schema import OwnSettings, Source
 
 _COARSE = 0.002  # minima are told apart by 0.01 in the objective
+_BAD_HESSIAN = "Hessian does not appear to be positive definite"
+_OTHER_STARTS = "makes ADMB ignore the .pin that is written for each fit, so every start would be the same"
+_OPTIONS = {
+    "-ainp": f"{_OTHER_STARTS}. Remove it, and name that file in program.pin",
+    "-binp": f"{_OTHER_STARTS}. Remove it",
+    "-wd": "sends ADMB out of the fit's own folder. Remove it",
+    "-noest": "stops ADMB from fitting. Remove it",
+}
+
+
+def faults(settings: OwnSettings, files: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """The key and a sentence for whatever would make ADMB's results mean something else."""
+    assert settings.program is not None
+    for word in settings.program.command[1:]:
+        if word in _OPTIONS:
+            yield "program.command", f"{word} {_OPTIONS[word]}"
+        if word in ("-nohess", "-est") and "hessian" not in settings.code.unchecked:
+            yield "program.command", f'{word} skips the Hessian. Remove it, or set unchecked = ["hessian"]'
+    stem = admb_stem(settings)
+    if f"{stem}.bin".lower() in map(str.lower, files):
+        yield "program.files", f"{stem}.bin {_OTHER_STARTS}. Leave it out"
+    names = [name for name, _ in groupby(p.name or path for path, p in settings.parameters.items())]
+    if not names or len(names) != len(set(names)):
+        yield "parameters", "list every init_ parameter, in the order of the PARAMETER_SECTION"
+    if not re.fullmatch(r"\w[\w .-]*", stem):
+        yield "program.stem", 'give the name of the .par file without its ending, as in "wfm03"'
 
 
 def _starts(settings: OwnSettings, message: Mapping[str, Any]) -> dict[str, list[float]]:
@@ -31,7 +59,8 @@ def with_starts(
 ) -> dict[str, bytes]:
     pin = f"{admb_stem(settings)}.pin"
     others = {name: content for name, content in files.items() if name.lower() != pin.lower()}
-    return others | {pin: write_pin(_starts(settings, message)).encode()}
+    # Older releases of ADMB look for the name in lower case.
+    return others | dict.fromkeys((pin, pin.lower()), write_pin(_starts(settings, message)).encode())
 
 
 def stopped_at_hessian(ended: Ended) -> bool:
@@ -79,7 +108,7 @@ def _pick(values: list[Any], source: Source) -> Any:
     return values[element - 1 if element > 0 else element]
 
 
-def read_result(folder: Path, settings: OwnSettings, message: Mapping[str, Any]) -> dict[str, Any]:
+def read_result(folder: Path, settings: OwnSettings, message: Mapping[str, Any], log: str) -> dict[str, Any]:
     """The results in the form that a program would give them in result.json."""
     program, outputs = settings.program, _Outputs(folder, admb_stem(settings))
     assert program is not None
@@ -94,7 +123,9 @@ def read_result(folder: Path, settings: OwnSettings, message: Mapping[str, Any])
     result = {
         "objective": outputs.number(program.objective, "objective") if program.objective else par.objective,
         "max_gradient": par.max_gradient,
-        "hessian_ok": bool(std) and all(map(math.isfinite, every_error[: par.estimated])),
+        "hessian_ok": bool(std)
+        and _BAD_HESSIAN not in log
+        and all(map(math.isfinite, every_error[: par.estimated])),
         "estimates": estimates,
         "quantities": {key: outputs.number(source, key) for key, source in settings.quantities.items()},
         "standard_errors": _standard_errors(std, settings, message),

@@ -31,6 +31,7 @@ class Model:
     digest: str  # of the files, and of the programs that the command names outside them
     fields: Mapping[str, Fields]  # by the path of the value that stands there
     labels: Mapping[str, tuple[str, ...] | None]  # of each parameter's elements
+    pickled: bytes | None = None  # a Python object that is in no file; it only ever goes to a worker
 
     def checked(self, path: str, new: Any, old: Any) -> Any:
         """The new value in plain numbers and lists. Raises NotApplicable if the model cannot take it."""

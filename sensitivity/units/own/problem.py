@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,30 +13,18 @@ from typing import Any
 import numpy as np
 
 from sensitivity.errors import InputError, NotApplicable, SetupError
-from sensitivity.files import source_hash, write_atomically
+from sensitivity.files import source_hash
 from sensitivity.protocol import Estimates, Fit, Parameter, Request, flatten
 from sensitivity.sampling import latin_hypercube
 from sensitivity.units.own import admb, fields, process, python, results
 from sensitivity.units.own.model import REQUEST_FILE, RESULT_FILE, Model
 
 DEFAULT_SECONDS = 3600.0
+_OFF_BOUND = 1e-4  # of the range
 
 
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
-
-
-def _kept(log: str) -> str:
-    """Named by its content, so that a fault which ends every fit the same way leaves one file."""
-    from platformdirs import user_cache_path
-
-    folder = Path(os.environ.get("SENSITIVITY_CACHE") or user_cache_path("scaa-sensitivity", appauthor=False))
-    file = folder / "logs" / f"{_digest(log)[:12]}.log"
-    try:
-        write_atomically(file, log.encode(errors="replace"))
-    except OSError:
-        return ""
-    return f" (log: {file})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,10 +106,14 @@ class OwnProblem:
         for p in self.parameters:
             names = p.element_names()
             fixed = [p.fixed or name in request.hold for name in names]
+            low, high = p.bounds
+            # ADMB's bounds flatten the objective at their edge, so a start right on one cannot leave it.
+            inset = _OFF_BOUND * (high - low) if settings.is_admb and math.isfinite(low) else 0.0
+            moved = {
+                n: np.clip(given[n], low + inset, high - inset) for n in names if n in given and not p.fixed
+            }
             start = [
-                float(
-                    request.hold.get(name, value if p.fixed else np.clip(given.get(name, value), *p.bounds))
-                )
+                float(request.hold.get(name, moved.get(name, value)))
                 for name, value in zip(names, p.start, strict=True)
             ]
             lower, upper = self.values[f"{p.path}.bounds"] or (None, None)
@@ -156,6 +147,7 @@ class OwnProblem:
                 for name, content in files.items():
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     (folder / name).write_bytes(content)
+                    (folder / name).chmod(0o700)  # any of them may be a program that another starts
             except OSError as error:
                 raise SetupError(
                     f"{folder}: the model's files cannot be copied there ({error.strerror}). Free some "
@@ -163,11 +155,7 @@ class OwnProblem:
                 ) from None
             ended = self._run(folder, message, request)
             fit = self._judged(folder, message, ended)
-        if not ended.log:
-            return fit
-        if fit.interrupted:  # such a fit is not stored, so its log needs a file of its own
-            return replace(fit, reason=fit.reason + _kept(ended.log))
-        return replace(fit, details=fit.details | {"log": ended.log})
+        return replace(fit, details=fit.details | {"log": ended.log}) if ended.log else fit
 
     def _files(self, message: Mapping[str, Any]) -> dict[str, bytes]:
         model, values = self.model, dict(self.values)
@@ -185,11 +173,9 @@ class OwnProblem:
     def _run(self, folder: Path, message: Mapping[str, Any], request: Request) -> process.Ended:
         settings = self.model.settings
         if settings.python:
-            return python.call(folder, settings.python, message)
+            return python.call(folder, settings.python, self.model.pickled, message, request.seconds)
         assert settings.program is not None
-        # The default limit of a request suits the built-in model, and would cut a slow program short.
-        own = settings.program.time_limit or request.seconds == Request().seconds
-        return process.run(folder, settings.program.command, self.time_limit if own else request.seconds)
+        return process.run(folder, settings.program.command, request.seconds)
 
     def _judged(self, folder: Path, message: Mapping[str, Any], ended: process.Ended) -> Fit:
         settings = self.model.settings
@@ -197,7 +183,7 @@ class OwnProblem:
             return Fit("fc", ended.failure, interrupted=True)
         try:
             if settings.is_admb:
-                result = admb.read_result(folder, settings, message)
+                result = admb.read_result(folder, settings, message, ended.log)
             else:
                 result = ended.result if settings.python else results.read_json(folder / RESULT_FILE)
             return results.judge(result, settings, message, self.parameters)

@@ -22,6 +22,10 @@ class Ended(NamedTuple):
     result: Any = None  # what a Python model returned
 
 
+def too_long(seconds: float) -> str:
+    return f"the model ran past its time limit of {seconds:g} s"
+
+
 def run(folder: Path, command: Sequence[str], seconds: float) -> Ended:
     with tempfile.TemporaryFile() as output:
         try:
@@ -35,7 +39,7 @@ def run(folder: Path, command: Sequence[str], seconds: float) -> Ended:
         status = _wait(program, folder, seconds)
         log = _read_log(output)
     if status is None:
-        return Ended(log, f"the program ran past its time limit of {seconds:g} s (program.time_limit)")
+        return Ended(log, too_long(seconds))
     if status == 0:
         return Ended(log, status=0)
     lines = [line.strip() for line in log.split("\n") if line.strip()]
@@ -43,17 +47,23 @@ def run(folder: Path, command: Sequence[str], seconds: float) -> Ended:
     return Ended(log, f"the program stopped with exit status {status}{last}", status)
 
 
+def needs_shell(program: str) -> bool:
+    """Windows hands these to cmd.exe without being asked."""
+    return program.lower().endswith((".bat", ".cmd"))
+
+
 def _start(folder: Path, command: Sequence[str], output: IO[bytes]) -> subprocess.Popen[bytes]:
     name = PureWindowsPath(command[0]).as_posix()
     names = [f"{name}.exe", name] if os.name == "nt" else [name, f"{name}.exe"]
     copies = [folder / name for name in names if not Path(name).is_absolute() and (folder / name).is_file()]
     if copies:
-        copies[0].chmod(0o700)
         program = str(copies[0])
     else:
         program = sys.executable if name == "{python}" else shutil.which(command[0]) or command[0]
         # A relative path would be taken from the scratch folder.
         program = os.path.abspath(program) if os.path.isfile(program) else program
+    if needs_shell(program):
+        raise OSError(0, "it is a batch file, and no shell is used")
     # ADMB names its files after the first word, so a copy is called by its own name, not its path.
     first = copies[0].name if copies else program
     return subprocess.Popen(

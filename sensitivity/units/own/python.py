@@ -2,8 +2,10 @@
 
 import copy
 import io
+import pickle
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
@@ -12,8 +14,8 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from sensitivity.errors import nearest
-from sensitivity.units.own.process import LOG_BYTES, Ended
+from sensitivity.errors import InputError, nearest
+from sensitivity.units.own.process import LOG_BYTES, Ended, too_long
 from sensitivity.units.own.schema import Python
 
 _ONE_AT_A_TIME = threading.Lock()  # the working folder and the imports belong to the whole process
@@ -44,9 +46,22 @@ def _load(file: Path) -> dict[str, Any]:
     return vars(module)
 
 
-def call(folder: Path, code: Python, message: Mapping[str, Any]) -> Ended:
-    """The file is run afresh for each fit, so that no fit can depend on an earlier one."""
-    file, log = folder / PureWindowsPath(code.file).as_posix(), io.StringIO()
+def _named(folder: Path, code: Python) -> Any:
+    assert code.file is not None
+    names = _load(folder / PureWindowsPath(code.file).as_posix())
+    if not callable(names.get(code.object)):
+        known = [name for name, value in names.items() if callable(value)]
+        hint = nearest(code.object, known) if known else "Define it."
+        raise InputError(f'there is no function or callable object "{code.object}". {hint}')
+    return names[code.object]
+
+
+def call(
+    folder: Path, code: Python, pickled: bytes | None, message: Mapping[str, Any], seconds: float
+) -> Ended:
+    """The model is loaded afresh for each fit, so that no fit can depend on an earlier one."""
+    file, log = folder / PureWindowsPath(code.file or "none").as_posix(), io.StringIO()
+    failure, result = "", None
     with (
         _ONE_AT_A_TIME,
         chdir(folder),
@@ -54,17 +69,16 @@ def call(folder: Path, code: Python, message: Mapping[str, Any]) -> Ended:
         redirect_stdout(log),
         redirect_stderr(log),
     ):
+        began = time.monotonic()
         try:
-            names = _load(file)
-            if not callable(names.get(code.object)):
-                known = [name for name, value in names.items() if callable(value)]
-                hint = nearest(code.object, known).rstrip(".") if known else "Define it"
-                return Ended("", f'{code.file} has no function or callable object "{code.object}". {hint}')
-            result = names[code.object](copy.deepcopy(message))
+            model = pickle.loads(pickled) if pickled else _named(folder, code)
+            result = model(copy.deepcopy(message))
         except (Exception, SystemExit) as error:
             traceback.print_exc()
             frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
-            place = f"{code.file}, line {frames[-1].lineno}" if frames else code.file
-            failure = f"{place}: {type(error).__name__}: {str(error)[:300]}"
-            return Ended(log.getvalue()[-LOG_BYTES:].replace(str(folder), "."), failure)
-    return Ended(log.getvalue()[-LOG_BYTES:], result=result)
+            place = f"{code.file}, line {frames[-1].lineno}" if frames else code.file or code.object
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            failure = f"{place}: {kind}{str(error)[:300].rstrip('.')}"
+        # One that never returns is ended with its worker.
+        failure = failure or (too_long(seconds) if time.monotonic() - began > seconds else "")
+    return Ended(log.getvalue()[-LOG_BYTES:].replace(str(folder), "."), failure, result=result)

@@ -1,13 +1,9 @@
 """Reading and checking a unit with its own model. Nothing here runs that model."""
 
-import hashlib
 import re
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
-from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -15,22 +11,17 @@ import numpy as np
 from sensitivity.admb.par import labelled_blocks
 from sensitivity.errors import InputError, NotApplicable, nearest, raise_all
 from sensitivity.inputs.settings import TomlFile
-from sensitivity.inputs.text import decode, read_bytes
-from sensitivity.units.own import fields
-from sensitivity.units.own.model import (
-    ADMB_RESULTS,
-    REQUEST_FILE,
-    RESULT_FILE,
-    Model,
-    admb_stem,
-    checked_value,
-)
-from sensitivity.units.own.schema import TABLES, OwnParameter, OwnSettings, Place, Program, Value
+from sensitivity.inputs.text import decode
+from sensitivity.units.own import admb, fields
+from sensitivity.units.own.files import Files
+from sensitivity.units.own.model import Model, checked_value
+from sensitivity.units.own.schema import TABLES, OwnParameter, OwnSettings, Place, Value
 
 _PATH = re.compile(r"\w[\w-]*(\.\w[\w-]*)*")
 # The other columns of the result tables.
 _RESERVED = {"unit", "scenario", "description", "status", "reason", "minimum", "objective", "max_gradient"}
 _RESERVED |= {"hits", "method", "point", "split", "notes", "sd_ratio", "hessian_ok", "on_bound"}
+_RESERVED |= {"log", "verdict", "reasons", "kind", "scenarios", "responsible"}
 
 
 def declarations(
@@ -50,16 +41,15 @@ def declarations(
 
 
 class Reader:
-    def __init__(self, toml: TomlFile) -> None:
-        self.toml, self.folder = toml, toml.path.parent
+    def __init__(self, toml: TomlFile, pickled: bytes | None = None) -> None:
+        self.toml, self.pickled = toml, pickled
         self.problems: list[str] = []
         self.notes: list[str] = []
-        self.files: dict[str, bytes] = {}
         self.fields: dict[str, fields.Fields] = {}
         self.labels: dict[str, tuple[str, ...] | None] = {}
         self.values: dict[str, Any] = {}
-        self.digest = hashlib.sha256()
         self.settings = self._settings()
+        self.files = Files(toml.path.parent, self.settings)
 
     def read(self) -> Model:
         settings = self.settings
@@ -75,9 +65,9 @@ class Reader:
         self._names()
         self._admb_settings()
         raise_all(self.problems)
-        for name, content in sorted(self.files.items()):
-            self.digest.update(f"{name}\0{len(content)}\0".encode() + content)
-        return Model(settings, self.files, self.digest.hexdigest(), self.fields, self.labels)
+        return Model(
+            settings, self.files.contents, self.files.digest(), self.fields, self.labels, self.pickled
+        )
 
     @contextmanager
     def _about(self, key: str) -> Iterator[None]:
@@ -106,78 +96,33 @@ class Reader:
             }
         return replace(self.toml, content=content).validate(OwnSettings)
 
-    def _copy(self, written: str) -> str:
-        """Reads a file of the unit, and gives its name in the scratch folder."""
-        path = PureWindowsPath(written)
-        if path.anchor or ".." in path.parts or not path.parts:
-            raise InputError(
-                f'"{written}" is outside the unit\'s folder. Copy it in, and name it from there.'
-            )
-        name, settings = path.as_posix(), self.settings
-        results = [f"{admb_stem(settings)}.{kind}" for kind in ADMB_RESULTS] if settings.is_admb else []
-        if name.lower() in [own.lower() for own in (*results, REQUEST_FILE, RESULT_FILE, "unit.toml")]:
-            raise InputError(
-                f'"{written}" cannot be copied, since a file of that name is written for each fit and an old '
-                "one could pass for new. Leave it out, or use a copy with another name."
-            )
-        if name not in self.files:
-            self.files[name] = read_bytes(self.folder / name)
-        return name
-
     def _code(self) -> None:
-        program, python = self.settings.program, self.settings.python
-        for file in self.settings.code.files:
+        program, python, files = self.settings.program, self.settings.python, self.files
+        for pattern in self.settings.code.files:
             with self._about("program.files" if program else "python.files"):
-                self._copy(file)
-        if python:
+                files.add_all(pattern)
+        if python and python.file:
             with self._about("python.file"):
-                self._copy(python.file)
+                files.add_python(python.file)
             self.notes.append(f"Fitting this unit runs the Python file {python.file}.")
+        elif python and not self.pickled:
+            self._fault(
+                "python.file",
+                'it is missing. Name the file that defines the model, as in file = "model.py". The copy of a '
+                "unit made by own_unit() has none",
+            )
         if program:
             with self._about("program.command"):
-                self._command(program)
+                self.notes += files.add_command(program.command)
             self.notes.append(f"Fitting this unit runs a program: {' '.join(program.command)}")
         self.notes += [
             f"The {check} is not checked, so a fit may pass without having converged."
             for check in (name.replace("hessian", "Hessian") for name in self.settings.code.unchecked)
         ]
 
-    def _command(self, program: Program) -> None:
-        first = program.command[0]
-        if any("\0" in word for word in program.command):
-            raise InputError("it holds a null character. Write paths with / instead of \\.")
-        if first.lower().endswith((".bat", ".cmd")):
-            raise InputError(f'"{first}" needs a shell, and none is used. Name the program that it starts.')
-        found = False
-        for i, word in enumerate([first, f"{first}.exe", *program.command[1:]]):
-            path = self.folder / PureWindowsPath(word).as_posix()
-            if _is_file(path) and word not in (REQUEST_FILE, RESULT_FILE):
-                found |= i < 2
-                if Path(word).is_absolute():
-                    self._installed(path)
-                else:
-                    self._copy(word)
-        if found or first == "{python}":
-            return
-        if installed := shutil.which(first):
-            self._installed(Path(installed))
-        else:
-            self.notes.append(
-                f'The program "{first}" is not in the unit\'s folder or on the PATH, so fits on this '
-                "computer will fail. Copy it in, or give its full path."
-            )
-
-    def _installed(self, path: Path) -> None:
-        """A program that is not copied still decides the results, so a rebuilt one is fitted anew."""
-        try:
-            with path.open("rb") as file:
-                self.digest.update(hashlib.file_digest(file, "sha256").digest())
-        except OSError:
-            self.notes.append(f"{path} cannot be read, so stored fits are kept even if it changes.")
-
     def _find(self, path: str, place: Place, count: int | None = None) -> Any:
-        file = self._copy(place.file)
-        found = fields.find(place, file, self.files[file], count)
+        file = self.files.add(place.file)
+        found = fields.find(place, file, self.files.contents[file], count)
         for other, taken in self.fields.items():
             if taken.file == file and (shared := set(taken.tokens) & set(found.tokens)):
                 raise InputError(
@@ -190,7 +135,7 @@ class Reader:
     def _parameter(self, path: str, given: OwnParameter) -> None:
         start, bounds, fixed = given.start, given.bounds, given.held
         if start is None:
-            start = self._from_pin(given.name or path)
+            start = self._from_pin(path, given)
         labels = given.labels
         if isinstance(start, dict):
             labels = labels or list(start)
@@ -213,25 +158,38 @@ class Reader:
             if given.model_fields_set & {"fixed", "phase"}:
                 raise InputError("the phase is read from the file. Remove fixed and phase, or phase_at.")
             phase = self._find(f"{path}.fixed", given.phase_at, 1)
-            fixed = phase <= 0
+            fixed = phase < 0  # ADMB estimates a parameter of phase 0
             codes = {True: -1.0, False: max(1.0, abs(phase))} | {fixed: phase}
             self.fields[f"{path}.fixed"] = replace(self.fields[f"{path}.fixed"], codes=codes)
         self.labels[path] = None if labels is None else tuple(labels)
         start = (np.asarray(start, float) + 0.0).tolist()
         self.values |= {f"{path}.start": start, f"{path}.bounds": bounds, f"{path}.fixed": fixed}
 
-    def _from_pin(self, name: str) -> Any:
-        program = self.settings.program
+    def _from_pin(self, path: str, given: OwnParameter) -> Any:
+        """The parts of one ADMB parameter take its numbers in turn: one each, or one for each label."""
+        program, name = self.settings.program, given.name or path
         if not (program and program.pin):
             raise InputError("start is missing. Add it, as in start = 0.")
-        if sum((given.name or path) == name for path, given in self.settings.parameters.items()) > 1:
-            raise InputError(f"it is one of several parts of {name}, so it needs its own start.")
-        file = self._copy(program.pin)
-        blocks = labelled_blocks(decode(self.files[file], file), file)
+        file = self.files.add(program.pin)
+        blocks = labelled_blocks(decode(self.files.contents[file], file), file)
         if name not in blocks:
             raise InputError(f'{file} has no line "# {name}:". {nearest(name, blocks)}')
         numbers = [token.number(file) for token in blocks[name]]
-        return numbers if len(numbers) > 1 else numbers[0]
+        sizes = {
+            key: len(part.labels or (part.start if isinstance(part.start, list | dict) else [0]))
+            for key, part in self.settings.parameters.items()
+            if (part.name or key) == name
+        }
+        if len(sizes) > 1:
+            if sum(sizes.values()) != len(numbers):
+                raise InputError(
+                    f"the parts of {name} have {sum(sizes.values())} elements, but {file} has {len(numbers)}. "
+                    "Give labels to each part that has more than one."
+                )
+            first = sum(list(sizes.values())[: list(sizes).index(path)])
+            numbers = numbers[first : first + sizes[path]]
+        # A single number would be taken for every label.
+        return numbers if len(numbers) > 1 or given.labels else numbers[0]
 
     def _value(self, table: str, path: str, entry: Value) -> None:
         value = entry.value
@@ -273,13 +231,8 @@ class Reader:
     def _admb_settings(self) -> None:
         settings = self.settings
         if settings.is_admb:
-            names = [name for name, _ in groupby(p.name or path for path, p in settings.parameters.items())]
-            if not names or len(names) != len(set(names)):
-                self._fault("parameters", "list every init_ parameter, in the order of the PARAMETER_SECTION")
-            if not re.fullmatch(r"\w[\w .-]*", admb_stem(settings)):
-                self._fault(
-                    "program.stem", 'give the name of the .par file without its ending, as in "wfm03"'
-                )
+            for key, text in admb.faults(settings, self.files.contents):
+                self._fault(key, text)
             return
         sections = [("program", settings.code, {"stem", "pin", "objective", "sd_ratio"})]
         for key, section, only_admb in [
@@ -292,10 +245,3 @@ class Reader:
         ]:
             for name in sorted(section.model_fields_set & only_admb):
                 self._fault(f"{key}.{name}", 'this is only for exchange = "admb". Remove it')
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # an argument too long to be a file's name
-        return False

@@ -106,7 +106,7 @@ def judge(
         if not isinstance(hessian_ok, bool):
             raise InputError(f"the model gave hessian_ok as {str(hessian_ok)[:40]!r}. Give true or false.")
         if not hessian_ok:
-            evidence = " (ADMB gave no standard errors)" if settings.is_admb else ""
+            evidence = " (ADMB said so, or gave no standard errors)" if settings.is_admb else ""
             failures.append(f"the Hessian is not positive definite{evidence}")
     if result.get("sd_ratio") is not None:
         ratio = _number("sd_ratio", result["sd_ratio"])

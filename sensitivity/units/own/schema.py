@@ -111,7 +111,7 @@ class Program(Code):
 
 
 class Python(Code):
-    file: Text
+    file: Text | None = None  # None only for an object that was handed over in Python
     object: Text = "model"
 
 

@@ -27,8 +27,8 @@ class OwnUnit:
     text: str = field(repr=False)
 
     @classmethod
-    def read(cls, toml: TomlFile) -> Self:
-        reader = Reader(toml)
+    def read(cls, toml: TomlFile, pickled: bytes | None = None) -> Self:
+        reader = Reader(toml, pickled)
         model = reader.read()
         notes = (*reader.notes, *OwnProblem(model, reader.values).notes)
         name = model.settings.name or toml.path.resolve().parent.name
