@@ -12,6 +12,7 @@ _HOMES = {
     "SensitivityError": "errors",
     "Thresholds": "analyses.results",
     "ageing": "api.ageing",
+    "compare": "api.compare",
     "explore": "api.explore",
     "fit": "api.fit",
     "load_unit": "units.loading",

@@ -18,6 +18,7 @@ COMMANDS = {
     "init": ("init", _UNITS),
     "check": ("check", _UNITS),
     "list": ("listing", _UNITS),
+    "compare": ("compare", _UPDATE),
     "retro": ("retro", _UPDATE),
     "profile": ("profile", _DEEPER),
     "explore": ("explore", _DEEPER),

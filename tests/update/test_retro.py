@@ -83,10 +83,10 @@ def test_a_fleet_that_began_later_is_left_out_of_the_peel():
     assert "fleets.GN has no data yet, and is left out." in before.notes
 
 
-def test_a_hidden_rise_in_catchability_shows_as_a_pattern():
+def test_a_hidden_rise_in_catchability_makes_every_peel_too_hopeful():
     rising = {"fleets.TN.catchability.value": [0.03] * 10 + [0.04, 0.05, 0.06, 0.07, 0.08]}
     unit = small_unit({"fleets.TN.catchability.sd": 0.03}, fleets=("TN",), truth=rising)
-    assert "outside the usual range" in repr(sensitivity.retro(unit, peels=4, resources=ONE))
+    assert "revised down in 4 and up in 0" in repr(sensitivity.retro(unit, peels=4, resources=ONE))
 
 
 @pytest.mark.parametrize("peels", [0, -1, 13])
