@@ -106,7 +106,7 @@ class Parameter(Bounded):
 
 
 class Sd(Section):
-    """Exactly one of: a known value, a ratio to the common sigma, an iterated or a named sd."""
+    """A known value, an iterated or a named sd, or a ratio to the common sigma or to a named sd."""
 
     value: Positive | None = None
     ratio: Positive | None = None
@@ -124,8 +124,8 @@ class Sd(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(v is not None for v in (self.value, self.ratio, self.iterate, self.estimate)) != 1:
-            raise ValueError("give just one of ratio, iterate and estimate")
+        if sum(v is not None for v in (self.value, self.iterate, self.ratio or self.estimate)) != 1:
+            raise ValueError("give just one of ratio, iterate and estimate, or a ratio with estimate")
         return self
 
 
