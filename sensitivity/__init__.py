@@ -21,6 +21,9 @@ _HOMES = {
     "profile": "api.profile",
     "retro": "api.retro",
     "run": "api.run",
+    "select": "api.select",
+    "simulate": "api.simulate",
+    "weights": "api.weights",
 }
 
 __all__ = sorted(_HOMES)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from sensitivity.errors import InputError, SensitivityError
 
 _MAIN, _UNITS, _UPDATE, _DEEPER = "Start here", "Prepare a unit", "After the annual update", "Look deeper"
+_IMPROVE = "Improve a sensitive unit"
 
 # In the order of --help. Each is the function `command` of the module named; that module imports
 # nothing heavy until it runs.
@@ -23,6 +24,9 @@ COMMANDS = {
     "profile": ("profile", _DEEPER),
     "explore": ("explore", _DEEPER),
     "ageing": ("ageing", _DEEPER),
+    "weights": ("weights", _IMPROVE),
+    "select": ("select", _IMPROVE),
+    "simulate": ("simulate", _IMPROVE),
 }
 
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -60,3 +61,9 @@ def name_of(path: Path) -> str:
 
 def default_out(command: str, path: Path) -> Path:
     return Path("results") / f"{command}-{name_of(path)}"
+
+
+def listed(given: list[str] | None) -> list[str]:
+    """The values of an option that may be repeated, or hold several with commas between."""
+    parts = (part for item in given or () for part in ([item] if os.path.exists(item) else item.split(",")))
+    return [part.strip() for part in parts if part.strip()]

@@ -1,0 +1,1 @@
+"""The posterior of the built-in model: a normal approximation to it, and samples from it."""
