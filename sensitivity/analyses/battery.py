@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sensitivity.analyses import fix, minima
+from sensitivity.analyses import fix, ignored_starts, minima
 from sensitivity.analyses.results import Label, Outcome, Thresholds, UnitResult
 from sensitivity.analyses.verdict import judge
 from sensitivity.execution.tasks import Analysis, Task
@@ -64,7 +64,9 @@ def battery(
     )
     if proof.minima and (proof.minima[0].kind == "better" or not baseline.ok):
         result = replace(result, fix=(yield from fix.confirm(unit, folder, proof.minima[0].fit, thresholds)))
-    return replace(result, verdict=judge(result, thresholds))
+    restarted = [(problems[name], fit) for name, fit in same.items()]
+    verdict = ignored_starts.checked(judge(result, thresholds), problem, baseline, restarted, searched)
+    return replace(result, verdict=verdict)
 
 
 def _without_estimates(outcome: Outcome) -> Outcome:

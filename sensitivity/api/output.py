@@ -79,7 +79,14 @@ class Report:
 
 
 def as_unit(unit: UnitLike) -> Unit:
-    return load_unit(unit) if isinstance(unit, str) or hasattr(unit, "__fspath__") else unit  # type: ignore[arg-type]
+    if isinstance(unit, str) or hasattr(unit, "__fspath__"):
+        return load_unit(unit)  # type: ignore[arg-type]
+    if not hasattr(unit, "problem"):
+        raise InputError(
+            f"A {type(unit).__name__} is not a unit. Give a unit's folder, or declare a Python model with "
+            "sensitivity.own_unit(model, ...)."
+        )
+    return unit
 
 
 def paths_among(given: Iterable[object]) -> list[Path]:

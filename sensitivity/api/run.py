@@ -9,7 +9,7 @@ from sensitivity.analyses import run_folder
 from sensitivity.analyses.battery import DEFAULT_STARTS, battery
 from sensitivity.analyses.results import RunResult, Thresholds
 from sensitivity.analyses.retro import check_run_peels, with_retro
-from sensitivity.api.output import Report, UnitLike, check_seed, paths_among, workspace
+from sensitivity.api.output import Report, UnitLike, as_unit, check_seed, paths_among, workspace
 from sensitivity.errors import InputError, raise_all
 from sensitivity.execution.executor import Resources
 from sensitivity.files import distinct_names
@@ -125,7 +125,7 @@ def _load(given: Sequence[Any]) -> list[Unit]:
     paths = paths_among(given)
     units = [
         *(load_units(paths) if paths or not given else []),
-        *(u for u in given if not isinstance(u, str | Path)),
+        *(as_unit(u) for u in given if not isinstance(u, str | Path)),
     ]
     names = [unit.name for unit in units]
     raise_all(f'Two units are named "{name}". Rename one.' for name in names if names.count(name) > 1)

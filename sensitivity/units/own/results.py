@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -24,11 +25,18 @@ def read_json(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"the program wrote no {path.name} in its working folder. Check its log.")
     try:
-        return json.loads(decode(read_bytes(path), path.name))
+        return json.loads(decode(read_bytes(path), path.name), object_pairs_hook=_unrepeated)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path.name} is not valid JSON ({error}). Check how the program writes it."
         ) from None
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, times in Counter(name for name, _ in pairs).most_common(1):
+        if times > 1:
+            raise InputError(f'the result gives "{name}" twice. Keep one.')
+    return dict(pairs)
 
 
 def _single(value: Any) -> Any:
