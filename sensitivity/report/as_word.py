@@ -24,7 +24,7 @@ _MARGIN = 0.6
 _TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN
 _TALLEST_FIGURE = 6.3
 _TWIPS = 1440
-_CHARACTER = 92  # twips, generous for 8.5 point text
+_CHARACTER = 90  # twips: a digit of 8 point Arial, which every system has or matches in width
 _PADDING = 130
 _TONES = {"good": "0072B2", "warning": "8A5D00", "bad": "B34700", "neutral": "555555"}
 
@@ -60,13 +60,13 @@ def _lay_out(word: Any) -> None:
     footer.alignment = 1
     footer._p.append(_parse('<w:fldSimple {} w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'))
     normal = word.styles["Normal"]
-    normal.font.name, normal.font.size = "Calibri", Pt(10.5)
+    normal.font.name, normal.font.size = "Arial", Pt(10)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(6), 1
     caption = word.styles["Caption"]
-    caption.font.bold, caption.font.size, caption.font.color.rgb = False, Pt(10), RGBColor(0, 0, 0)
+    caption.font.bold, caption.font.size, caption.font.color.rgb = False, Pt(9.5), RGBColor(0, 0, 0)
     caption.paragraph_format.space_before = Pt(8)
     cells = word.styles.add_style("Table Text", WD_STYLE_TYPE.PARAGRAPH)
-    cells.base_style, cells.font.size, cells.paragraph_format.space_after = normal, Pt(8.5), Pt(1)
+    cells.base_style, cells.font.size, cells.paragraph_format.space_after = normal, Pt(8), Pt(1)
 
 
 def _parse(xml: str) -> Any:
@@ -147,9 +147,13 @@ def _needs(table: Table) -> tuple[list[int], list[int]]:
     least, wanted = [], []
     for i, (column, wordy) in enumerate(zip(table.columns, table.wordy, strict=True)):
         longest = max(len(row.cells[i].shown) for row in table.rows)
-        heading = max(map(len, column.label.split()), default=0)
+        heading = 1 + max(map(len, column.label.split()), default=0)  # bold is wider
         least.append(_PADDING + _CHARACTER * max(heading, min(longest, 14) if wordy else longest, 4))
-        wanted.append(max(least[-1], _PADDING + _CHARACTER * min(longest, 110), 640))
+        wanted.append(
+            max(
+                least[-1], _PADDING + _CHARACTER * min(max(longest, min(len(column.label) + 1, 14)), 110), 640
+            )
+        )
     return least, wanted
 
 
@@ -205,13 +209,15 @@ def _table(table: Table) -> str:
         _row([_cell(Cell(c.label, c.label), w, a, 1, ruled, True, True) for c, w, a in labels], header=True)
     )
     group = ""
-    for row in table.rows:
+    for i, row in enumerate(table.rows, 1):
         if row.group != group:
             group = row.group
             rows.append(
                 _row([_cell(Cell(group, group), sum(widths), "left", len(widths), shaded, True, True)])
             )
-        rows.append(_row([_cell(*parts) for parts in zip(row.cells, widths, aligns, strict=True)]))
+        # No lone row at the foot of a page, and no footnote parted from its table.
+        keep = i <= min(2, len(table.rows) - 1) or (i == len(table.rows) and bool(table.notes))
+        rows.append(_row([_cell(*parts, keep=keep) for parts in zip(row.cells, widths, aligns, strict=True)]))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     return (
         f'<w:tbl {{}}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblBorders><w:top w:val="single" w:sz="10"/>'

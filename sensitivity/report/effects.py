@@ -227,7 +227,7 @@ def _draw_map(labels: list[str], names: list[str], cells: list[list[tuple[float,
                 words,
                 ha="center",
                 va="center",
-                fontsize=8 if len(names) < 10 else 6.5,
+                fontsize=8 if len(names) < 7 else min(6.5, 42 / max(1, len(words))),
                 color=colour,
             )
     for k, name in enumerate(names):
