@@ -1,4 +1,4 @@
-"""The settings of a catch-at-age unit, format 1. docs/units.md describes each."""
+"""The settings of a catch-at-age unit, format 1. docs/settings.md describes each."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -102,6 +102,7 @@ class Recruitment(Section):
     log_mean: Parameter = UNSET
     rho: Parameter = UNSET
     sd: Sd | None = None
+    likelihood: Literal["normal", "squares"] = "normal"
     hold_last: Count = 0
     emphasis: NotNegative = 1.0
 

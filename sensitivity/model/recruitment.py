@@ -7,6 +7,7 @@ import numpy as np
 from sensitivity.arrays import Floats, Ints, Mask
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.data import Assessment
+from sensitivity.graph import signature as sig
 from sensitivity.model import guesses
 from sensitivity.model.program import ZERO, Component, Default, Phase, Program, Ref, Term
 
@@ -93,6 +94,13 @@ def _penalty(unit: Assessment, program: Program, log_wild: dict[int, Ref], entra
     given = unit.settings.recruitment
     component = Component("recruitment.emphasis", "Recruitment", given.emphasis)
     term = Term(component, program.log_sd("recruitment.sd", given.sd, may_iterate=True))
+    if given.likelihood == "squares":
+        if given.curve == "ar1" or (given.sd and given.sd.iterate):
+            raise FaultFound(
+                "recruitment.likelihood",
+                '"squares" leaves out the term that settles rho or an iterated sd. Use "normal"',
+            )
+        term = term._replace(density=sig.SQUARES_ONLY)
     logs, level = list(log_wild.values()), guesses.log_recruits(unit)
     if given.curve == "random_walk":
         program.penalise((program.sum((b, 1), (a, -1)) for a, b in zip(logs, logs[1:], strict=False)), term)

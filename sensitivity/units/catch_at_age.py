@@ -136,6 +136,16 @@ class CatchAtAgeUnit:
                 tables = {
                     k: v for k, v in tables.items() if value is not None or not k.startswith(f"{path}.")
                 }
+        # A change of curve must not bring a second source of fish into a stocked population unasked.
+        stocked_only = self.settings.recruitment.curve == "none"
+        if (
+            stocked_only
+            and others.get("recruitment.curve", "none") != "none"
+            and "recruitment.age" not in others
+        ):
+            raise NotApplicable(
+                "the unit has no wild recruitment; a change that adds it must also set recruitment.age"
+            )
         settings = edited(self.settings, others) if others else self.settings
         return self.with_assessment(Assessment(settings, self.assessment.years, tables))
 

@@ -195,6 +195,9 @@ LATER_OPTIONS = {
     "AR(1) recruitment": Option(
         {"recruitment": RECRUITS | {"rho": -0.8}}, estimates={"recruitment.rho": (-0.8, 0.25)}
     ),
+    "recruitment by squares": Option(
+        edits=_sigma({f"{TN}.catch": 1, f"{GN}.catch": 1, "recruitment": 50}) | {"recruitment.likelihood": "squares"}
+    ),
     "last recruits held": Option({"recruitment": RECRUITS | {"sd": 0}}, {"recruitment.hold_last": 2}),
     "stocking": Option(STOCKED),
     "refuge": Option(STOCKED | {"stocking.refuge_share": 0.3}),

@@ -6,6 +6,7 @@ from scipy import stats
 from simulated import small_unit
 
 from sensitivity.assessment.schema import Pauly
+from sensitivity.errors import NotApplicable
 from sensitivity.model.mortality import pauly
 from sensitivity.protocol import Request
 from sensitivity.units.loading import load_unit
@@ -49,6 +50,14 @@ def test_mean_and_walk_recruitment_terms():
     )
     at = At("recruitment walk")
     assert at.components["Recruitment"] == pytest.approx(normal(np.diff(np.log(at.n[:, 0])), 0.3))
+
+
+def test_squares_leave_out_the_log_of_the_sd():
+    edits = {"recruitment.likelihood": "squares"}
+    gap = At("ricker").components["Recruitment"] - At("ricker", edits).components["Recruitment"]
+    assert gap == pytest.approx(11 * np.log(0.01))
+    with pytest.raises(NotApplicable, match="iterated sd"):
+        At("iterated sd", edits)
 
 
 def test_ar1_term_is_the_stationary_multivariate_normal():
