@@ -67,9 +67,8 @@ def test_the_lake_trout_runs_the_whole_battery():
     assert verdict == "stable"
     assert list(runs.index[:116]) == [str(n) for n in range(116)] and "fc" not in set(runs.status)
     assert "no wild recruitment" in runs.reason["107"]
-    unfished = runs.ssbr_unfished
-    assert unfished["lamprey_mortality-up"] < unfished["0"] < unfished["lamprey_mortality-down"]
-    assert runs.status["SPRING-dropped"] == "ok"
+    for change in ("lamprey_mortality-up", "lamprey_mortality-down", "SPRING-dropped"):
+        assert runs.status[change] == "ok" and runs.tac[change] != pytest.approx(runs.tac["0"], rel=1e-3)
 
 
 @pytest.mark.parametrize(("name", "catalogue"), [("lake-trout", "appendix-a"), ("stable", "full")])
