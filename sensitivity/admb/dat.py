@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +47,17 @@ class Token(NamedTuple):
 
 def read_tokens(text: str, comments: bool = False) -> list[Token]:
     """The fields in order, with the comments among them if asked for."""
-    tokens, line, position = [], 1, 0
+    return list(each_token(text, comments))
+
+
+def each_token(text: str, comments: bool = False) -> Iterator[Token]:
+    line, position = 1, 0
     for found in _FIELD.finditer(text):
         line += text.count("\n", position, found.start())
         position = found.start()
         token = Token(found[0], line, position)
         if comments or not token.is_comment:
-            tokens.append(token)
-    return tokens
+            yield token
 
 
 def spell(value: float) -> str:

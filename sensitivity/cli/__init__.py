@@ -17,6 +17,7 @@ COMMANDS = {
     "fit": ("fit", _MAIN),
     "report": ("report", _MAIN),
     "init": ("init", _UNITS),
+    "import": ("importing", _UNITS),
     "check": ("check", _UNITS),
     "list": ("listing", _UNITS),
     "compare": ("compare", _UPDATE),

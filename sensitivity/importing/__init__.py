@@ -1,0 +1,1 @@
+"""Making a unit from the files of other assessment tools."""
