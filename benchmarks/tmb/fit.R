@@ -4,7 +4,7 @@ GRADIENT_LIMIT <- 0.01
 # With bounds and its default scale of 1, nlminb takes about ten times as many steps on this model.
 SCALE <- 20
 
-minimise <- function(obj, x, p, active) {
+minimise <- function(obj, x, p, active, scale = SCALE) {
   whole <- function(part) replace(x, active, part)
   value <- function(part) {
     found <- obj$fn(whole(part))
@@ -12,7 +12,7 @@ minimise <- function(obj, x, p, active) {
   }
   gradient <- function(part) obj$gr(whole(part))[active]
   whole(nlminb(x[active], value, gradient,
-    scale = SCALE, lower = p$lower[active], upper = p$upper[active],
+    scale = scale, lower = p$lower[active], upper = p$upper[active],
     control = list(iter.max = 3000, eval.max = 6000)
   )$par)
 }
@@ -45,7 +45,13 @@ cholesky <- function(hessian, kept) tryCatch(chol(hessian[kept, kept]), error = 
 search <- function(obj, p, phases) {
   x <- obj$par
   for (phase in phases) x <- minimise(obj, x, p, p$phase <= phase)
-  finish(obj, x, p)
+  end <- finish(obj, x, p)
+  if (end$converged) {
+    return(end)
+  }
+  # A search that stalls on a plateau gets one restart, with each parameter scaled by its curvature there.
+  scale <- sqrt(pmax(abs(diag(obj$he(end$x))), 1e-8))
+  if (all(is.finite(scale))) finish(obj, minimise(obj, end$x, p, TRUE, scale), p) else end
 }
 
 # Answers one request of the JSON exchange.
