@@ -13,7 +13,7 @@ from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.global_methods.designs import Design
 from sensitivity.global_methods.factors import Factor
-from sensitivity.global_methods.ranking import CannotRank, Ranking, disagree, sadr
+from sensitivity.global_methods.ranking import CannotRank, Ranking, disputed, sadr
 from sensitivity.protocol import Fit, Problem, Quantity, Request, Unit
 
 _AT_ONCE = 1024  # points whose problems are in memory together
@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
     first: str
     second: str
     sadr: float
-    disagree: bool
+    disputed: list[int]  # the factors on which the two disagree
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,14 @@ class Findings:
     @property
     def comparisons(self) -> list[Comparison]:
         return [
-            Comparison(a, b, sadr(first.ranks, second.ranks), disagree(first, second))
+            Comparison(a, b, sadr(first.ranks, second.ranks), disputed(first, second))
             for (a, first), (b, second) in combinations(self.rankings.items(), 2)
         ]
+
+    @property
+    def disputed(self) -> list[int]:
+        found = {i for comparison in self.comparisons for i in comparison.disputed}
+        return [i for i in self.order if i in found]
 
     @property
     def mean_ranks(self) -> Floats:
@@ -117,7 +122,8 @@ def _refit(
     for row in problems:
         best, *others = sorted((next(fits) for _ in requests), key=lambda fit: (not fit.ok, fit.value))
         split = any(other.ok and not Thresholds().agree(other, best) for other in others)
-        points[row] = Point(replace(best, estimates={}, details={}, components={}), split)
+        log = {name: value for name, value in best.details.items() if name == "log_file"}
+        points[row] = Point(replace(best, estimates={}, details=log, components={}), split)
     return points
 
 

@@ -8,7 +8,8 @@ from sensitivity.api.output import Report, UnitLike, as_unit, check_seed, worksp
 from sensitivity.execution.executor import Resources
 from sensitivity.files import PACKAGE
 from sensitivity.global_methods.designs import DEFAULT_METHODS, designs
-from sensitivity.global_methods.factors import choose
+from sensitivity.global_methods.factors import choose, factor_file
+from sensitivity.inputs.text import read_bytes
 from sensitivity.report.explore import document
 from sensitivity.report.explore_data import COLUMNS
 from sensitivity.units.loading import PathLike
@@ -32,7 +33,7 @@ def explore(
     """Varies factors together, refits at each point, and ranks them for each quantity.
 
     `factors` are paths, patterns with `*`, or a .toml file; with none, the unit's data inputs and
-    emphases. With no unit, the whiting example is run.
+    emphases. With no unit, the whiting example is run. `out` keeps a copy of the unit.
     """
     if unit is None:
         unit, factors = EXAMPLE, EXAMPLE / "factors.toml" if factors is None else factors
@@ -40,5 +41,10 @@ def explore(
     check_seed(seed)
     chosen, notes = choose(loaded, factors, percent)
     planned = designs(chosen, methods, samples, trajectories, sobol_samples, seed)
-    with workspace("explore", out, resources, [unit], [f"{name}.csv" for name in COLUMNS]) as work:
-        return work.publish(document(work.executor.run(analysis.explore(loaded, chosen, planned, notes))))
+    copies = {f"unit/{name}": content for name, content in loaded.files().items()}
+    if file := factor_file(factors):
+        copies["unit/factors.toml"] = read_bytes(file)
+    names = [*(f"{name}.csv" for name in COLUMNS), *copies]
+    with workspace("explore", out, resources, [unit, file], names) as work:
+        found = work.executor.run(analysis.explore(loaded, chosen, planned, notes))
+        return work.publish(document(found), copies)

@@ -60,3 +60,7 @@ def command(
             resources=resources,
         )
     terminal.show(report, ["leaders"])
+    if path is None and report.folder:
+        terminal.say(
+            f"To start a Python model of your own, copy this example's files: {report.folder / 'unit'}"
+        )

@@ -104,12 +104,18 @@ def choose(
     return list(factors.values()), list(dict.fromkeys(notes))
 
 
+def factor_file(given: str | Path | Sequence[str] | None) -> Path | None:
+    named = isinstance(given, Path) or (isinstance(given, str) and given.lower().endswith(".toml"))
+    return Path(str(given)) if named else None
+
+
 def _entries(given: str | Path | Sequence[str] | None) -> list[tuple[str, _Entry]]:
-    if isinstance(given, Path) or (isinstance(given, str) and given.lower().endswith(".toml")):
-        toml = TomlFile.read(Path(given))
+    if file := factor_file(given):
+        toml = TomlFile.read(file)
         return [
             (toml.place(f"factor.{i}.path"), entry) for i, entry in enumerate(toml.validate(_File).factor)
         ]
+    assert not isinstance(given, Path)
     paths = ["*"] if given is None else given.split(",") if isinstance(given, str) else given
     return [("--factors", _Entry(path=path.strip())) for path in paths]
 
@@ -145,6 +151,9 @@ def _within_reach(unit: Unit, factor: Factor, notes: list[str], exact: bool) -> 
         raise next(iter(refusals.values()))
     if not moves:
         raise NotApplicable("it changes nothing in this unit's model")
+    largest = float(np.nanmax(factor.times(factor.high)))
+    if factor.path.endswith("reported_fraction") and "high" not in refusals and largest > 1:
+        notes.append(f"{factor.label} reaches {largest:.3g}; as in the battery, it is not clipped at 1.")
     for end, refusal in refusals.items():
         notes.append(f"{factor.label} is only {'lowered' if end == 'high' else 'raised'}: {refusal}.")
         factor = replace(factor, high=1.0) if end == "high" else replace(factor, low=1.0)

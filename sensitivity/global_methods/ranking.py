@@ -10,7 +10,8 @@ from sensitivity.arrays import Floats, Mask
 TOP = 10  # the paper compares the ten leading factors
 MOST_LOST = 0.2  # with more of a sample lost, what is left no longer stands for the ranges
 _NOISE = 1e-5  # of the leader's strength: the optimiser's own error, so such factors tie for last
-_MATERIAL = 0.05
+_MATERIAL, _MAJOR = 0.05, 0.5  # of the leader's strength
+_FAR = 4  # times smaller; the halved range of a factor that moves only one way must not reach it
 
 
 class CannotRank(Exception):
@@ -59,26 +60,20 @@ class Ranking:
         return large & ((self.interval[0] > 0) | (self.interval[1] < 0)) if self.interval else large
 
 
-def sadr(first: Floats, second: Floats, among: Mask | bool = True) -> float:
+def sadr(first: Floats, second: Floats) -> float:
     """The sum of absolute deviations in rank, over the factors in either method's top ten."""
-    return float(np.nansum(np.abs(first - second)[_leading(first, second) & among]))
+    return float(np.nansum(np.abs(first - second)[(first <= TOP) | (second <= TOP)]))
 
 
-def _leading(first: Floats, second: Floats) -> Mask:
-    return (first <= TOP) | (second <= TOP)
+def disputed(first: Ranking, second: Ranking) -> list[int]:
+    """The factors that one method finds major, and the other finds far smaller or no more than chance.
 
-
-def disagree(first: Ranking, second: Ranking) -> bool:
-    """Whether one method dismisses the other's leader, or they are nearer to chance than to agreement."""
-    a, b = first.ranks, second.ranks
-    for one, other in ((first, second), (second, first)):
-        leader = int(np.nanargmax(one.strength))
-        if one.material[leader] and not other.material[leader] and np.isfinite(other.strength[leader]):
-            return True
-    # The order of factors that do nothing is noise, and one swap of neighbours is a near tie.
-    counted = (first.material | second.material) & _leading(a, b)
-    by_chance = counted.sum() * (a.size**2 - 1) / (3 * a.size)
-    return sadr(a, b, counted) > max(2.0, by_chance / 2)
+    SADR cannot decide this: the order of near ties and of idle factors is noise, yet adds to it.
+    """
+    sizes = np.array([np.where(r.material, r.relative, 0.0) for r in (first, second)])
+    larger, smaller = sizes.max(axis=0), sizes.min(axis=0)
+    known = np.isfinite(first.strength) & np.isfinite(second.strength)
+    return np.flatnonzero(known & (larger >= _MAJOR) & (_FAR * smaller < larger)).tolist()
 
 
 def complete_groups(results: Floats, size: int, name: str) -> tuple[Mask, str]:

@@ -1,11 +1,11 @@
 """The report of a global sensitivity analysis."""
 
-from collections import Counter
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from sensitivity.analyses.explore import Exploration, Findings, suspect
+from sensitivity.analyses.explore import Exploration, suspect
 from sensitivity.global_methods import factorial
 from sensitivity.global_methods.ranking import TOP
 from sensitivity.report import explore_data, explore_figures
@@ -54,8 +54,9 @@ def _has_factorial(found: Exploration) -> bool:
     return any(design.key.startswith("factorial") for design in found.designs)
 
 
-def _names(found: Exploration, findings: Findings) -> str:
-    return ", ".join(found.factors[i].label for i in findings.leaders())
+def _listed(found: Exploration, factors: list[int], most: int = 5) -> str:
+    more = f" and {len(factors) - most} more" if len(factors) > most else ""
+    return ", ".join(found.factors[i].label for i in factors[:most]) + more
 
 
 def _card(found: Exploration) -> Card:
@@ -65,27 +66,28 @@ def _card(found: Exploration) -> Card:
             found.unit, "baseline not converged", "bad", evidence, 'Look into it with "sensitivity fit".'
         )
     headline, label = found.findings[found.headline], found.quantities[found.headline].label
-    if names := _names(found, headline):
+    if names := _listed(found, headline.leaders()):
         evidence = [f"Of {len(found.factors)} factors, those that move {label} most are, in order: {names}."]
     elif headline.rankings:
         evidence = [f"No factor has a clear effect on {label} by most of the methods."]
     else:
         evidence = [f"No method can rank the factors for {label}: {next(iter(headline.withheld.values()))}."]
-    compared = {name: pairs for name, findings in found.findings.items() if (pairs := findings.comparisons)}
-    disputed = [
-        found.quantities[name].label for name, pairs in compared.items() if any(p.disagree for p in pairs)
-    ]
+    disputed = {name: findings.disputed for name, findings in found.findings.items() if findings.disputed}
     steps = []
     if disputed:
+        parts = (
+            f"{found.quantities[name].label} (about {_listed(found, factors, 4)})"
+            for name, factors in disputed.items()
+        )
         evidence.append(
-            f"The methods disagree on {', '.join(disputed)}, so no one ranking of those can be trusted."
+            f"The methods disagree on {'; '.join(parts)}. Do not rely on any one method's ranking there."
         )
         steps.append(
-            "Disagreement points to interactions, or to an effect that changes direction: vary the leading "
-            "factors alone, with --factors and --methods all."
+            "Disagreement points to interactions, or to an effect that changes direction. Run again with only "
+            "the disputed and leading factors in --factors, and --methods all."
         )
-    elif compared:
-        evidence.append("The methods agree on the factors that matter, for every quantity that they rank.")
+    elif any(findings.comparisons for findings in found.findings.values()):
+        evidence.append("The methods agree on the major factors, for every quantity that they rank.")
     total = len(found.points)
     if failed := sum(not point.fit.ok for point in found.points.values()):
         link = suspect(found)
@@ -109,10 +111,9 @@ def _card(found: Exploration) -> Card:
 def _leaders(found: Exploration) -> Table:
     rows = []
     for name, findings in found.findings.items():
-        pairs = findings.comparisons
-        agreement = "" if not pairs else "disagree" if any(pair.disagree for pair in pairs) else "agree"
+        agreement = "disagree" if findings.disputed else "agree" if findings.comparisons else ""
         none = "no clear effect" if findings.rankings else f"none: {next(iter(findings.withheld.values()))}"
-        rows.append([found.quantities[name].label, _names(found, findings) or none, agreement])
+        rows.append([found.quantities[name].label, _listed(found, findings.leaders()) or none, agreement])
     caption = "The leading factors for each quantity, by their mean rank over the methods."
     return table("leaders", caption, ["Quantity", "Leading factors", "Methods"], rows)
 
@@ -121,7 +122,7 @@ def _sadr(found: Exploration) -> Table:
     rows = []
     for name, findings in found.findings.items():
         cells = {
-            (pair.first, pair.second): replace(number(pair.sadr, 1), mark="*" if pair.disagree else "")
+            (pair.first, pair.second): replace(number(pair.sadr, 1), mark="*" if pair.disputed else "")
             for pair in findings.comparisons
         }
         for first in found.designs[:-1]:
@@ -134,8 +135,8 @@ def _sadr(found: Exploration) -> Table:
         [Column("Method"), *(Column(design.label) for design in found.designs[1:])],
         rows,
         [
-            "* These two disagree on factors that matter. A SADR can be large without that, since the order "
-            "of factors with almost no effect is chance."
+            "* These two disagree: a factor with at least half of the leader's effect by one has under a quarter "
+            "as much by the other. A SADR can be large without that, since the order of minor factors is chance."
         ],
         group_name="quantity",
         empty="There is only one ranking, so nothing is compared.",
@@ -240,11 +241,14 @@ def _methods(found: Exploration) -> Table:
 
 
 def _failures(found: Exploration) -> Table:
-    reasons = Counter(point.fit.reason for point in found.points.values() if not point.fit.ok)
+    # Failures of one kind differ in their numbers and their logs.
+    kinds: dict[str, list[str]] = {}
+    for reason in (fit.reason.partition(" (log: ")[0] for fit, _ in found.points.values() if not fit.ok):
+        kinds.setdefault(re.sub(r"-?\d[\d.e+-]*", "", reason), []).append(reason)
     return table(
         "failures",
         "The commonest reasons for a point to give no result. No value is ever filled in for one.",
-        ["Reason", "Points"],
-        reasons.most_common(10),
+        ["Reason, at the first such point", "Points"],
+        [[reasons[0], len(reasons)] for reasons in sorted(kinds.values(), key=len, reverse=True)[:10]],
         empty="Every point gave a result.",
     )

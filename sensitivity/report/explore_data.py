@@ -10,9 +10,9 @@ Record = dict[str, Any]
 
 COLUMNS = {
     "rankings": ["quantity", "method", "factor", "rank", "measure", "value", "lower", "upper", "note"],
-    "sadr": ["quantity", "first", "second", "sadr", "disagree"],
+    "sadr": ["quantity", "first", "second", "sadr", "disagree", "disputed"],
     "interactions": ["quantity", "method", "pairs", "effect", "sum_of_squares", "percent_of_total"],
-    "points": ["method", "point", "status", "reason", "split", "objective"],
+    "points": ["method", "point", "status", "reason", "split", "log", "objective"],
 }
 
 
@@ -48,7 +48,7 @@ def _rankings(found: Exploration) -> list[Record]:
 def _points(found: Exploration) -> list[Record]:
     return [
         {"method": design.key, "point": i, "status": fit.status, "reason": fit.reason, "split": split}
-        | {"objective": fit.objective}
+        | {"log": fit.details.get("log_file", ""), "objective": fit.objective}
         | {name: fit.quantities[name] if fit.ok else None for name in found.quantities}
         | {f"times {factor.path}": x for factor, x in zip(found.factors, row, strict=True)}
         for design in (found.designs if found.points else ())
@@ -63,9 +63,10 @@ def data(found: Exploration) -> dict[str, list[Record]]:
     return {
         "rankings": _rankings(found),
         "sadr": [
-            {"quantity": quantity, **comparison._asdict()}
+            {"quantity": quantity, "first": first, "second": second, "sadr": sadr, "disagree": bool(disputed)}
+            | {"disputed": "; ".join(paths[i] for i in disputed)}
             for quantity, findings in found.findings.items()
-            for comparison in findings.comparisons
+            for first, second, sadr, disputed in findings.comparisons
         ],
         "interactions": [
             {"quantity": quantity, "method": key, "pairs": pair_names(each, paths), "effect": each.effect}

@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sensitivity.arrays import Floats
+Floats = NDArray[np.float64]
 
 YEARS, FIRST_FISHED, FIRST_COUNTED = 47, 33, 7  # years count from 1
 AGES, BINS, STOCK_BINS = 8, 6, 8  # ages 3 to 10+
