@@ -12,6 +12,7 @@ import numpy as np
 from sensitivity.admb.dat import Token, each_token
 from sensitivity.arrays import Floats
 from sensitivity.assessment.reader import BIOLOGY_TABLES, FLEET_COLUMNS, SURVEY_COLUMNS
+from sensitivity.assessment.schema import Biology, Settings
 from sensitivity.errors import InputError, nearest
 from sensitivity.importing.draft import Draft, span
 from sensitivity.importing.layout import Field, Layout
@@ -141,6 +142,9 @@ def read(content: bytes, path: Path, layout: Layout) -> Draft:
         raise InputError(
             f"{layout.file.path}: there is no [fields] section. List the data file's fields in order."
         )
+    for name, field in fields.items():
+        if field.to is not None:
+            _check_target(field.to, layout.file.place(f"fields.{name}"))
     taken = {name: reading.take(name, field) for name, field in fields.items()}
     if left := list(islice(reading.tokens, _MOST_LEFT + 1)):
         many = f"over {_MOST_LEFT:,}" if left[_MOST_LEFT:] else f"{len(left):,}"
@@ -174,20 +178,32 @@ def read(content: bytes, path: Path, layout: Layout) -> Draft:
             draft.ignore(f"{name} ({lines})", "the layout gives it no use")
         elif field.to is not None and field.to not in _SPANS:
             if _kind(field.to) == "1":
-                _setting(draft, field.to, values, name, place)
+                _setting(draft, field.to, values, name)
             else:
                 table = _aligned(draft, name, field, values, reading.own_spans(field), place)
                 _table(draft, field.to, table, f"{name} ({lines})", place)
     return draft
 
 
-def _setting(draft: Draft, target: str, values: Floats, name: str, place: str) -> None:
+def _check_target(target: str, place: str) -> None:
+    """A mistyped table would be read as one number, and every later field would shift."""
     section, *rest = target.split(".")
-    if (not rest and target != "m") or (section in _BY_AGE and len(rest) == 2 and rest[1] != "timing"):
-        choices = (*_BY_AGE[section], *_BY_YEAR[section]) if section in _BY_AGE else (*_SPANS, "m", "ignore")
+    choices: tuple[str, ...] = ()
+    if not rest:
+        choices = (*_SPANS, "m", "ignore")
+    elif section in _BY_AGE and len(rest) <= 2:
+        choices = (*_BY_AGE[section], *_BY_YEAR[section], *(["timing"] if section == "surveys" else []))
+    elif section == "biology" and len(rest) == 1:
+        choices = tuple(Biology.model_fields)
+    elif section not in Settings.model_fields:
+        choices, rest = tuple(Settings.model_fields), [section]
+    if choices and (word := (rest or [target])[-1]) not in choices:
         raise InputError(
-            f'{place}: "{target}" is not something that a field can be. {nearest((rest or [target])[-1], choices)}'
+            f'{place}: "{target}" is not something that a field can be. {nearest(word, choices)}'
         )
+
+
+def _setting(draft: Draft, target: str, values: Floats, name: str) -> None:
     if target != "m":
         numbers = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values.ravel().tolist()]
         draft.set(target, numbers[0] if len(numbers) == 1 else numbers, name)

@@ -42,8 +42,8 @@ def _initial_ages(draft: Draft) -> None:
     tables = [table for path, table in draft.tables.items() if path.endswith(".composition.table")]
     seen = np.nansum(tables, axis=0) > 0 if tables else np.ones((1, len(draft.ages)), bool)
     cohorts = [age for i, age in enumerate(draft.ages) if i and seen.diagonal(i).any()]
-    oldest = cohorts[-1] if cohorts and seen[0].any() else draft.ages[-1]
-    why = "" if oldest == draft.ages[-1] else "; older cohorts are in no sample, and start empty"
+    oldest = cohorts[-1] if cohorts else draft.ages[1]
+    why = "" if oldest == draft.ages[-1] else "; older cohorts are in no sample of their own, and start empty"
     draft.assume(
         "population.initial_ages", [draft.ages[1], oldest], f"these are estimated in the first year{why}"
     )

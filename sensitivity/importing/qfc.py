@@ -10,6 +10,7 @@ from sensitivity.files import safe_name
 from sensitivity.importing.draft import Draft, span
 from sensitivity.inputs.grid import normal_label
 from sensitivity.inputs.tables import Source, Table, describe_years, read_ages, read_series
+from sensitivity.inputs.text import MAX_FLEETS
 from sensitivity.inputs.workbook import Workbook
 
 _BIOLOGY = {"wa": "weight", "la": "length", "mat": "maturity"}
@@ -39,6 +40,10 @@ def read(content: bytes, path: Path) -> Draft:
     fleets = list(catch.columns)
     if not fleets:
         raise InputError(f"{catch.name}: there is no column of catch. Add one for each fleet.")
+    if len(fleets) > MAX_FLEETS:
+        raise InputError(
+            f"{catch.name}: {len(fleets)} columns are over the limit of {MAX_FLEETS} fleets. Pool the smallest."
+        )
     only = len(fleets) == 1 and "obs_pa" in unread
     years = span(path, "years", min(catch.keys), max(catch.keys))
     sheets = {fleet: "obs_pa" if only else f"obs_pa_{fleet}" for fleet in fleets}

@@ -156,7 +156,7 @@ def test_starts_from_a_par_of_catage(shared, tmp_path):
     ("old", "new", "message"),
     [
         ('temperature = { shape = "years" }\n', "", r"line \d+: eof is [\d.]+, not 999"),
-        ("eof = { check = 999 }", "", r"line 31: the values from here on \(1\) follow the last field"),
+        ("eof = { check = 999 }", "", r"line 32: the values from here on \(1\) follow the last field"),
         ("eof = { check = 999 }", "a = { shape = 5 }", "ends too soon. a has only 1 of its 5"),
         ('"fleets.TN.effort"', '{ to = "fleets.TN.efort", shape = "years" }', 'Did you mean "effort"'),
         ('"fleets.TN.effort"', '"fleets.TN.efort"', 'Did you mean "effort"'),
@@ -167,7 +167,7 @@ def test_starts_from_a_par_of_catage(shared, tmp_path):
         (
             '"fleets.TN.catchability.deviations"',
             '"population.deviations"',
-            "steps has 9 values, but population.deviations needs 17",
+            "steps has 9 values, but population.deviations needs 15",
         ),
     ],
 )
