@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sensitivity.analyses.weighting.sds import Edits, lowest, sd_priors, without_unused
+from sensitivity.analyses.weighting.sds import Edits, held_at, lowest, sd_priors, without_unused
 from sensitivity.assessment.schema import Selectivity
 from sensitivity.errors import InputError, NotApplicable, nearest
 from sensitivity.execution.tasks import Analysis, Task
@@ -164,6 +164,20 @@ def _settings(table: Mapping[str, Any], path: list[str]) -> Iterator[tuple[str, 
             yield ".".join(here), value
 
 
+def with_same_weights(unit: CatchAtAgeUnit, baseline: Fit, edits: Edits) -> Edits:
+    """The edits, with the unit's sds that have no prior held where its own fit put them.
+
+    A common sigma would otherwise reweight the data for each model, or fall to zero under a flexible one.
+    """
+    left_free = {*sd_priors(unit), *(path for path in edits if path.startswith("variance."))}
+    held = held_at(unit, baseline) if baseline.ok else {}
+    return edits | {
+        key: value
+        for key, value in held.items()
+        if not any(f"{path}.".startswith(f"{key.rpartition('.')[0]}.") for path in left_free)
+    }
+
+
 def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]:
     """The best of several starts, with each sd that has a prior at its marginal mode."""
     problem, priors = unit.problem(), sd_priors(unit)
@@ -173,5 +187,5 @@ def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]
     ]
     if not (best := lowest(fits)).ok:
         return best
-    (fit,) = yield [Task(Marginal(problem, priors), Request(best.estimates, phased=False))]
+    (fit,) = yield [Task(Marginal(problem, priors), Request(best.estimates, phased=False, details=True))]
     return fit

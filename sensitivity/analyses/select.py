@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensitivity.analyses.candidates import AS_IT_IS, SELECTIVITY, Model, fit_candidate
+from sensitivity.analyses.candidates import AS_IT_IS, SELECTIVITY, Model, fit_candidate, with_same_weights
 from sensitivity.analyses.retro import retro
 from sensitivity.analyses.rho import Retro
 from sensitivity.analyses.weighting.sds import Edits, held_at, value_of
 from sensitivity.analyses.weights import copy_of
-from sensitivity.execution.tasks import Analysis, together
+from sensitivity.execution.tasks import Analysis, Task, together
 from sensitivity.files import distinct_names
 from sensitivity.protocol import Fit
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
@@ -105,7 +105,10 @@ def select(
     starts: int,
     seed: int,
 ) -> Analysis[Selection]:
-    found = yield from together(_judge(unit, m, edits[m.name], peels, starts, seed) for m in models)
+    (baseline,) = yield [Task(unit.problem())]
+    found = yield from together(
+        _judge(unit, m, with_same_weights(unit, baseline, edits[m.name]), peels, starts, seed) for m in models
+    )
     return Selection(unit, peels, found)
 
 

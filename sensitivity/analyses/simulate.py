@@ -33,6 +33,7 @@ class Trial:
     estimates: Mapping[str, float] = field(default_factory=dict)
     truths: Mapping[str, float] = field(default_factory=dict)
     divergent_share: float | None = None
+    on_bound: Sequence[str] = ()
 
     @property
     def errors(self) -> dict[str, float]:
@@ -47,13 +48,12 @@ class Median:
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Median":
-        """The error is the bootstrap's, worked out exactly (Maritz and Jarrett 1978)."""
-        from scipy.special import betainc
-
-        ordered, half = np.sort(values), (len(values) + 1) / 2
-        chances = np.diff(betainc(half, half, np.linspace(0, 1, len(values) + 1)))
-        spread = float(np.sqrt(chances @ (ordered - chances @ ordered) ** 2))
-        return cls(float(np.median(ordered)), spread if len(values) >= 5 else None)
+        """The error comes from the median's distribution-free 95% interval, which outliers do not widen."""
+        if len(values) < 5:
+            return cls(float(np.median(values)), None)
+        reach = 1.96 * 0.5 / len(values) ** 0.5
+        low, median, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach]).tolist()
+        return cls(median, (high - low) / (2 * 1.96))
 
 
 def errors_of(trials: Sequence[Trial], model: str, quantity: str) -> list[float]:
@@ -68,16 +68,14 @@ def results_of(fit: Fit) -> dict[str, float]:
 
 
 def refit(replicate: Replicate, models: Sequence[Model], sampling: Sampling) -> Analysis[list[Trial]]:
-    baseline = None
-    if any(model.name == AS_IT_IS or model.name in weights.METHODS for model in models):
-        (baseline,) = yield [Task(replicate.unit.problem(), Request(details=True))]
+    (baseline,) = yield [Task(replicate.unit.problem(), Request(details=True))]
     sampling = replace(sampling, seed=replicate.seed)
     return (yield from together(_trial(replicate, model, baseline, sampling) for model in models))
 
 
-def _trial(replicate: Replicate, model: Model, baseline: Fit | None, sampling: Sampling) -> Analysis[Trial]:
+def _trial(replicate: Replicate, model: Model, baseline: Fit, sampling: Sampling) -> Analysis[Trial]:
     unit, sampled, share = replicate.unit, {}, None
-    if baseline and model.name in weights.METHODS:
+    if model.name in weights.METHODS:
         if not baseline.ok and (sds.estimated_sds(unit) or not baseline.estimates):
             return Trial(replicate.number, model.name, "fc", f"before reweighting, {baseline.reason}")
         found = yield from weights.reweight(model.name, unit, baseline, _expected(replicate), sampling)
@@ -86,16 +84,26 @@ def _trial(replicate: Replicate, model: Model, baseline: Fit | None, sampling: S
             share = found.divergences / found.draws
             if found.sds:  # the chains converged, and the estimates are theirs and not the refit's
                 sampled = {name: s.median for name, s in found.summaries.items() if name != "objective"}
-    elif baseline and model.name == AS_IT_IS:
+    elif model.name == AS_IT_IS:
         fit, estimated = baseline, _free_sds(unit, baseline)
     else:
-        unit = unit.changed(candidates.edits_for(model, unit, candidates.gears_to_change(unit, [])))
+        edits = candidates.edits_for(model, unit, candidates.gears_to_change(unit, []))
+        unit = unit.changed(edits if model.file else candidates.with_same_weights(unit, baseline, edits))
         fit = yield from candidates.fit_candidate(unit, STARTS, replicate.seed)
         estimated = _free_sds(unit, fit)
     if not (sampled or fit.ok):
         return Trial(replicate.number, model.name, fit.status, fit.reason, divergent_share=share)
     estimates = sampled or results_of(fit) | estimated
-    return Trial(replicate.number, model.name, "ok", "", estimates, replicate.truths, share)
+    return Trial(
+        replicate.number,
+        model.name,
+        "ok",
+        "",
+        estimates,
+        replicate.truths,
+        share,
+        [] if sampled else list(fit.on_bound),
+    )
 
 
 def _expected(replicate: Replicate) -> dict[str, Sds]:

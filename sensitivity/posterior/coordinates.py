@@ -1,6 +1,5 @@
 """Coordinates in which the posterior is close to a standard normal, so that NUTS takes few steps."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +12,14 @@ from sensitivity.optimise.space import Space, View
 from sensitivity.posterior.variant import penalties_on, surplus_terms
 
 _FLATTEST = 0.05  # curvature, in large moves
+_SOFTNESS = 0.03  # of a wall, as a share of the range; the sampler would diverge at a hard one
 
 
 class Unbounded:
     """Minus the log posterior, with each parameter's prior uniform between its bounds.
 
     Most parameters become logits. Deviations whose sd is sampled are divided by a power of that sd,
-    which opens the funnel between them. Those, and vectors that sum to zero, keep their bounds as walls.
+    which opens the funnel between them. Those, and vectors that sum to zero, keep their bounds as soft walls.
     """
 
     def __init__(self, model: CatchAtAge, space: Space) -> None:
@@ -39,7 +39,8 @@ class Unbounded:
         logits = space.free & (space.group < 0) & (self.sd_of < 0)
         self._logits, self._lower = np.flatnonzero(logits), space.lower[logits]
         self._width = (space.upper - space.lower)[logits]
-        self._walls = np.where(space.free, space.lower, -np.inf), np.where(space.free, space.upper, np.inf)
+        self._walls = space.lower, space.upper
+        self._stiffness = space.free / (_SOFTNESS * (space.upper - space.lower)) ** 2
         start, lower, upper, step = x.copy(), space.lower.copy(), space.upper.copy(), space.step.copy()
         start[logits] = logit(np.clip((x[logits] - self._lower) / self._width, 1e-3, 1 - 1e-3))
         lower[logits], upper[logits], step[logits] = -30, 30, np.minimum(1, 4 * step[logits] / self._width)
@@ -64,11 +65,12 @@ class Unbounded:
     def parameters(self, v: Floats) -> Floats:
         return self._mapped(v)[0]
 
-    def __call__(self, v: Floats, walls: bool = False) -> tuple[float, Floats]:
+    def __call__(self, v: Floats) -> tuple[float, Floats]:
         x, share, stretch = self._mapped(v)
-        if walls and ((x < self._walls[0]) | (x > self._walls[1])).any():
-            return math.inf, x
         value, gradient = self.evaluate(x)
+        beyond = x - np.minimum(np.maximum(x, self._walls[0]), self._walls[1])
+        push = beyond * self._stiffness
+        value, gradient = value + push @ beyond / 2, gradient + push
         pull = gradient[self.scaled]
         gradient += np.bincount(self._sd, pull * x[self.scaled] * self._powers, x.size) - self._linear
         gradient[self.scaled] = pull * stretch
@@ -104,5 +106,5 @@ class Standardised:
         return self.density.parameters(self._centre + self._axes @ z)
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
-        value, gradient = self.density(self._centre + self._axes @ z, walls=True)
+        value, gradient = self.density(self._centre + self._axes @ z)
         return -value, -(gradient @ self._axes)

@@ -36,7 +36,7 @@ class Spread(NamedTuple):
 class Marginal(Variant):
     """`priors` gives each log sd to be estimated, by parameter path, a normal prior's mean and sd.
 
-    The fit is the mode with those sds held. Its details gain `deviance` and `effective_parameters`.
+    The fit is the mode with those sds held. Its details always have `deviance` and `effective_parameters`.
     """
 
     priors: Mapping[str, tuple[float, float]]
@@ -44,6 +44,7 @@ class Marginal(Variant):
     def solve(self, request: Request) -> Fit:
         deadline = time.monotonic() + request.seconds
         log_sds = {path: mean for path, (mean, _) in self.priors.items()}
+        pace, last = dict.fromkeys(log_sds, 1.0), dict.fromkeys(log_sds, 0.0)
         for _ in range(ROUNDS):
             request = replace(request, hold={**request.hold, **log_sds})
             fit = self.model.solve(replace(request, details=False, seconds=deadline - time.monotonic()))
@@ -53,12 +54,17 @@ class Marginal(Variant):
                 return fit
             request = replace(request, start=fit.estimates, phased=False)
             spread = self._spread(request, fit)
-            before, log_sds = log_sds, {path: self._updated(path, fit, spread) for path in log_sds}
-            if all(abs(log_sds[path] - before[path]) < SETTLED for path in log_sds):
+            for path, now in log_sds.items():
+                move = self._updated(path, fit, spread) - now
+                # The update jumps where a parameter meets a bound, and would cross that point for ever.
+                pace[path] = pace[path] / 2 if move * last[path] < 0 else pace[path]
+                last[path] = move * pace[path]
+                log_sds[path] += last[path]
+            if all(abs(move) < SETTLED for move in last.values()):
                 break
         else:
             return replace(fit, status="fc", reason=f"the sds did not settle in {ROUNDS} rounds")
-        fit = self.model.solve(replace(request, details=True))
+        fit = self.model.solve(request)
         penalties = slice(len(self.model.inputs["log_total"]), None)
         from_priors = float(self.model.inputs["emphasis"][penalties] @ spread.variance[penalties])
         more = {"deviance": spread.deviance, "effective_parameters": spread.dimensions - from_priors}

@@ -22,7 +22,7 @@ MISSING = (
     'The Bayesian methods need the nutpie sampler. Install it with: pip install "scaa-sensitivity[bayes]"'
 )
 WARM_UP = 300
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE = 0.95
 
 
 def available() -> bool:

@@ -49,7 +49,13 @@ def document(name: str, source: str, models: Sequence[Model], trials: Sequence[T
     data = {
         "summary": summary,
         "replicates": [
-            {"replicate": t.replicate, "model": t.model, "status": t.status, "reason": t.reason}
+            {
+                "replicate": t.replicate,
+                "model": t.model,
+                "status": t.status,
+                "reason": t.reason,
+                "on_bound": " ".join(t.on_bound),
+            }
             for t in trials
         ],
         "errors": [
@@ -87,6 +93,11 @@ def _card(model: Model, trials: Sequence[Trial], summary: Sequence[dict[str, Any
             )
     if converged < len(trials):
         evidence.append(f"A typical failure: {_commonest_failure(trials)}.")
+    if bounded := [t.on_bound for t in trials if t.on_bound]:
+        commonest = Counter(name for names in bounded for name in names).most_common(1)[0][0]
+        evidence.append(
+            f"{len(bounded):,} of those that converged ended on a bound, most often of {commonest}."
+        )
     if divergent := sum((t.divergent_share or 0) > 0.01 for t in trials if t.status == "ok"):
         evidence.append(f"In {divergent} of those that converged, over 1% of the draws diverged.")
     few = 0 < converged < _FEWEST_TO_JUDGE

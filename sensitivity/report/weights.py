@@ -86,8 +86,6 @@ def _card(result: Weights, method: str, found: Reweighted) -> Card:
         evidence += [
             f"{key}: sample sizes times {history[-1]:.3g}." for key, history in found.multipliers.items()
         ]
-    if isinstance(found, Search) and fit.ok:
-        step = "In Linton (2007) this search put the catchability sd too low; the informative prior did best."
     if isinstance(found, Posterior) and found.summaries:
         evidence += _sampling(result, found)
         doubtful = found.divergences > 0.01 * found.draws
@@ -169,12 +167,15 @@ def _sds(result: Weights) -> Iterator[Block]:
             [names[method], *(found[key][i] for key, i in columns.values())]
             for method, found in by_method.items()
         ],
+        notes=[
+            "In Linton (2007) the informative prior did best, and the variance ratio put the catchability sd too low."
+        ],
     )
 
 
 def _search(result: Weights, found: Search) -> Iterator[Block]:
     def cells(fit: Fit, pair: Sds | None) -> list[Cell | float | None]:
-        failed = text("fc", fit.reason or "the total variance is on a bound")
+        failed = text("fc", fit.reason or "the total variance fell to zero")
         return [*pair, fit.quantities["tac"]] if pair else [failed, None, None]
 
     tac = plotting.with_unit(result.unit.quantities["tac"])
