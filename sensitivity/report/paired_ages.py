@@ -138,8 +138,9 @@ def _card(ranking: Ranking) -> Card:
     fish, close = int(sample.counts.sum()), sum(fit.aic - best.aic < 2 for fit in ranking.fits[1:])
     agreed = sum(n for (a, b), n in pairs.counts.items() if a == b)
     bias = "no bias" if best.model.mean == "unbiased" else f"a bias of {across(mean - ends, '+.2f')}"
+    pooled = f", with ages from {pairs.plus_age} up pooled" if pairs.plus_age else ""
     evidence = [
-        f'"{pairs.assigned_label}" agrees with "{pairs.true_label}", taken as the true age, for {100 * agreed / fish:.0f}% of {fish:,} fish.',
+        f'"{pairs.assigned_label}" agrees with "{pairs.true_label}", taken as the true age, for {100 * agreed / fish:.0f}% of {fish:,} fish{pooled}.',
         f"The best model has {bias}, and an sd of {across(sd, '.2f')}.",
         *(
             [f"The data support {count(close, 'other model')} nearly as well (AIC within 2)."]

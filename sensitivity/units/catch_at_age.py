@@ -123,7 +123,7 @@ class CatchAtAgeUnit:
 
     def changed(self, edits: Mapping[str, Any]) -> Self:
         tables, others = dict(self.assessment.tables), {}
-        for path, value in edits.items():
+        for path, value in _with_surveys_dropped(self.settings, edits).items():
             path = path.replace("natural_mortality.lamprey", "biology.lamprey")
             if path in tables and value is None and path.endswith("lamprey_mortality"):
                 del tables[path]
@@ -198,6 +198,22 @@ class CatchAtAgeUnit:
             "unit.toml": text.encode(),
             **{local[file]: content for file, content in self.contents.items()},
         }
+
+
+def _with_surveys_dropped(settings: Settings, edits: Mapping[str, Any]) -> dict[str, Any]:
+    """Removing a survey must not break the settings that name it."""
+    dropped = {key for key in settings.surveys if edits.get(f"surveys.{key}", True) is None}
+    lenders = dropped & {gear.selectivity.same_as for gear in settings.gears.values()}
+    gone, more = dropped - lenders, dict[str, Any]()
+    for i, error in enumerate(settings.ageing_error):
+        if error.gears and gone & set(error.gears):
+            more[f"ageing_error.{i}.gears"] = [key for key in error.gears if key not in gone]
+    for key in sorted(lenders):  # its curve stays for the borrower, and only its data go
+        parts = (part for part in ("total", "composition", "origin") if getattr(settings.surveys[key], part))
+        more |= {f"surveys.{key}.{part}.emphasis": 0.0 for part in parts}
+        more[f"surveys.{key}.catchability"] = {"log_q": {"fixed": True}}
+    kept = {f"surveys.{key}" for key in lenders}
+    return more | {path: value for path, value in edits.items() if path not in kept}
 
 
 def _names_a_table(path: str, value: Any) -> bool:

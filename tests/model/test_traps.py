@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from model.options import SURVEY
 from model.reference import Reference
 from simulated import simulate, small_truth, small_unit
 
@@ -190,3 +191,14 @@ def test_wild_fish_among_the_first_year_s_cohorts_are_noted():
 def test_a_known_f_of_zero_cannot_hide_a_harvest():
     with pytest.raises(InputError, match="2003 an F of 0"):
         small_unit({"fleets.TN.direct_f.known": {"2003": 0}}, truth={"fleets.TN.effort_unknown": "2003"})
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [{}, {SEL: {"same_as": "SV"}}, {"ageing_error": {"gears": ["SV"], "sd": [1, 0]}}],
+    ids=["alone", "lending its selectivity", "with its own ageing error"],
+)
+def test_a_dropped_survey_leaves_the_fit_of_a_unit_without_it(edits):
+    found = fit(small_unit(edits, truth={"surveys.SV": SURVEY}).changed({"surveys.SV": None}))
+    assert found.ok, found.reason
+    assert found.quantities == pytest.approx(fit(small_unit()).quantities, rel=1e-5)
