@@ -67,7 +67,7 @@ def traps(executor: Executor) -> Iterator[tuple[str, Unit, float]]:
         tree = tomllib.loads((bundled("models") / example / "truth.toml").read_text(encoding="utf-8"))
         for path, value in {"assessment": {}, **edits}.items():
             assign(tree, path, value)
-                found = []
+        found = []
         for seed in range(1, DATA_SETS + 1):
             unit = simulate(Truth.model_validate(tree), seed).unit()
             requests = [Request(start) for start in [None, *blind_starts(unit, seed)]]
@@ -77,7 +77,7 @@ def traps(executor: Executor) -> Iterator[tuple[str, Unit, float]]:
             copies = [unit.changed(fix.start_edits(unit, fit)) for fit in poorer]
             refits = executor.fit([Task(copy.problem()) for copy in copies])
             if held := [c for c, fit in zip(copies, refits, strict=True) if fit.ok and fit.value > best + 1]:
-                                found.append((1 - len(poorer) / len(fits), seed, held[0], best))
+                found.append((1 - len(poorer) / len(fits), seed, held[0], best))
         if found:
             *_, trapped, best = min(found)
             yield f"Simulated trap: {name}", trapped, best
@@ -92,7 +92,9 @@ def measure(executor: Executor, name: str, unit: Unit, known: float, seeds: int)
     results, seconds = [], []
     for seed in range(1, seeds + 1):  # the changes are stored by now, so this times the search
         began = time.perf_counter()
-        results.append(executor.run(battery(unit, "unit", changes, catalogue, DEFAULT_STARTS, seed, Thresholds())))
+        results.append(
+            executor.run(battery(unit, "unit", changes, catalogue, DEFAULT_STARTS, seed, Thresholds()))
+        )
         seconds.append(time.perf_counter() - began)
     best = min(known, *(result.minima[0].fit.value for result in results))
     hits = [sum(m.starts for m in result.minima if m.fit.value <= best + 0.01) for result in results]

@@ -135,4 +135,4 @@ def workspace(
                 Path(out), command, [*formats.REPORTS, *names], paths_among(inputs), earlier
             )
             stack.enter_context(folder)
-        yield Workspace(stack.enter_context(Executor(resources, folder and folder.store)), folder)
+        yield Workspace(stack.enter_context(Executor(resources, folder.store if folder else None)), folder)

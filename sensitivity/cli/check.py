@@ -12,7 +12,7 @@ def command(paths: options.UnitPaths = None) -> None:
         ]
         if isinstance(unit, CatchAtAgeUnit):
             years, ages, settings = unit.assessment.years, unit.assessment.ages, unit.settings
-            gears = {"fleets": settings.fleets, "surveys": settings.surveys}
+            gears = {"fleets": list(settings.fleets), "surveys": list(settings.surveys)}
             facts[:0] = [f"years {years[0]}-{years[-1]}", f"ages {ages[0]}-{ages[-1]}+"]
             facts[2:2] = [f"{kind} {', '.join(keys)}" for kind, keys in gears.items() if keys]
         terminal.say(f"{unit.name}: ok", "bold")

@@ -45,6 +45,12 @@ def _cores() -> int:
     return min(int(cpu_count()), 16)
 
 
+def _load_model() -> None:
+    from sensitivity.graph.library import entry_point
+
+    entry_point()
+
+
 class Executor:
     """Use it in a `with` block, which ends its workers."""
 
@@ -62,6 +68,19 @@ class Executor:
         for pool in (self._workers, self._cluster):
             if pool is not None:
                 pool.close()
+
+        def start_workers(self) -> None:
+        """Lets the workers load the built-in model while this process is still making their tasks."""
+        if not self._cluster and self._jobs() > 1:
+            self._compile()
+            self._local().start(_load_model)
+
+    def _compile(self) -> None:
+        if not self._compiled:
+            from sensitivity.graph.library import ensure_compiled
+
+            ensure_compiled(self.progress.waiting)
+            self._compiled = True
 
     def run(self, analysis: Analysis[T]) -> T:
         fits: Any = None
@@ -87,11 +106,9 @@ class Executor:
         known = {key: fit for key in unique if self._store and (fit := self._store.get(key))}
         missing = [key for key in unique if key not in known]
         todo = [self._limited(unique[key]) for key in missing]
-        if not self._cluster and not self._compiled and any(task.problem.compiled for task in todo):
-            from sensitivity.graph.library import ensure_compiled
+                if not self._cluster and any(task.problem.compiled for task in todo):
+            self._compile()
 
-            ensure_compiled(self.progress.waiting)
-            self._compiled = True
         self.progress.expect(len(todo), len(known))
         for i, result in self._perform(todo) if todo else ():
             fit = crashed(f"the fit {result.reason}") if isinstance(result, Lost) else result

@@ -57,19 +57,23 @@ class _Worker:
         self.queue: deque[tuple[int, Future[Any]]] = deque()  # the first is running
         self.since = 0.0
 
-    def submit(self, index: int, job: Job) -> None:
+        def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         from joblib.externals.loky import ProcessPoolExecutor
 
         if self._pool is None:
             self._pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=ONE_THREAD)
-        if not self.queue:
-            self.since = time.monotonic()
         try:
-            future = self._pool.submit(job.function, job.argument)
+            future: Future[Any] = self._pool.submit(function, *arguments)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
-        self.queue.append((index, future))
+        return future
+
+    def submit(self, index: int, job: Job) -> None:
+        if not self.queue:
+            self.since = time.monotonic()
+        self.queue.append((index, self.call(job.function, job.argument)))
+
 
     def stop(self) -> list[int]:
         """Ends the process and its children, and gives back the jobs that it held."""
@@ -84,6 +88,11 @@ class _Worker:
 class Workers:
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]
+
+        def start(self, prepare: Callable[[], None]) -> None:
+        """Does not wait. A failure here shows again in the first job."""
+        for worker in self._workers:
+            worker.call(prepare)
 
     def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
         """Each job's position and result, as it finishes. A job that loses its worker gets one more try."""
