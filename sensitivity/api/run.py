@@ -99,7 +99,7 @@ def run_into_results(
         out, earlier = run_folder.default_folder(name, mark)
 
     with workspace("run", out, resources, [*given, catalogue], [*_FILES, *copies], earlier) as work:
-                if loaded[0].problem().compiled and len(chosen[0]) > 20:
+        if loaded[0].problem().compiled and len(chosen[0]) > 20:
             work.executor.start_workers()
         results = work.executor.run_all(
             with_retro(battery(unit, folder, own, changes, starts, seed, thresholds), unit, retro, thresholds)

@@ -69,7 +69,7 @@ class Executor:
             if pool is not None:
                 pool.close()
 
-        def start_workers(self) -> None:
+    def start_workers(self) -> None:
         """Lets the workers load the built-in model while this process is still making their tasks."""
         if not self._cluster and self._jobs() > 1:
             self._compile()
@@ -106,7 +106,7 @@ class Executor:
         known = {key: fit for key in unique if self._store and (fit := self._store.get(key))}
         missing = [key for key in unique if key not in known]
         todo = [self._limited(unique[key]) for key in missing]
-                if not self._cluster and any(task.problem.compiled for task in todo):
+        if not self._cluster and any(task.problem.compiled for task in todo):
             self._compile()
 
         self.progress.expect(len(todo), len(known))

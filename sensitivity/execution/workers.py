@@ -57,7 +57,7 @@ class _Worker:
         self.queue: deque[tuple[int, Future[Any]]] = deque()  # the first is running
         self.since = 0.0
 
-        def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         from joblib.externals.loky import ProcessPoolExecutor
 
         if self._pool is None:
@@ -74,7 +74,6 @@ class _Worker:
             self.since = time.monotonic()
         self.queue.append((index, self.call(job.function, job.argument)))
 
-
     def stop(self) -> list[int]:
         """Ends the process and its children, and gives back the jobs that it held."""
         held = [index for index, _ in self.queue]
@@ -89,7 +88,7 @@ class Workers:
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]
 
-        def start(self, prepare: Callable[[], None]) -> None:
+    def start(self, prepare: Callable[[], None]) -> None:
         """Does not wait. A failure here shows again in the first job."""
         for worker in self._workers:
             worker.call(prepare)

@@ -37,7 +37,7 @@ def card(unit: UnitResult) -> Card:
 def document(run: RunResult) -> Document:
     worst_first = sorted(run.units, key=lambda unit: list(_TONES).index(unit.verdict.name))
     converged = [unit for unit in run.units if unit.baseline.ok]
-        maps, tornadoes = effects.heat_maps(run.units), list(filter(None, map(effects.tornado, converged)))
+    maps, tornadoes = effects.heat_maps(run.units), list(filter(None, map(effects.tornado, converged)))
     moved: list[Block] = [*maps, *tornadoes] if len(converged) > 1 else [*tornadoes, *maps]
     fits = [
         figure for unit in converged for figure in residuals.figures(unit.name, unit.folder, unit.baseline)
@@ -46,7 +46,7 @@ def document(run: RunResult) -> Document:
     blocks += [_summary(worst_first)] if len(run.units) > _CARDS_A_SCREEN else []
     blocks += map(card, worst_first)
     blocks += ageing.blocks(run)
-        blocks.append(Heading("Largest effects"))
+    blocks.append(Heading("Largest effects"))
     blocks += moved or [Paragraph("No converged change moved a tracked quantity.")]
 
     blocks += [run_tables.standard_errors(run)]

@@ -12,7 +12,7 @@ def document(unit: Unit, fit: Fit) -> Document:
     estimates = _estimates(unit, fit)
     blocks: list[Block] = [_card(unit, fit)]
     if fit.ok:
-                values = [
+        values = [
             [plotting.with_unit(quantity), fit.quantities.get(name), fit.standard_errors.get(name)]
             for name, quantity in unit.quantities.items()
         ]
@@ -21,7 +21,7 @@ def document(unit: Unit, fit: Fit) -> Document:
         )
     state = "" if fit.ok else " The fit did not converge, so this is only where the search stopped."
     blocks += residuals.figures(unit.name + ("" if fit.ok else " (not converged)"), safe_name(unit.name), fit)
-        rows: list[list[Any]] = [[name, number(value, 2)] for name, value in fit.components.items()]
+    rows: list[list[Any]] = [[name, number(value, 2)] for name, value in fit.components.items()]
     blocks.append(table("components", f"The objective by component.{state}", ["Component", "Value"], rows))
     rows = [[e["parameter"], number(e["estimate"], 4), e["standard_error"], e["note"]] for e in estimates]
     blocks.append(

@@ -172,7 +172,7 @@ def _draw(
     waterfall, *panels = plotting.grid(
         figure, 1, len(ratios), (0.7, 0.15, 0.3, 0.8), (0.55, 0), width_ratios=ratios
     )[0]
-        styles: dict[int, dict[str, Any]] = {
+    styles: dict[int, dict[str, Any]] = {
         i: {"color": plotting.COLOURS[k], "linestyle": plotting.DASHES[k % 4]} for k, i in enumerate(labels)
     }
     first = 0

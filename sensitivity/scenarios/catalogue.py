@@ -159,7 +159,7 @@ def load_catalogue(
 
 def _clashes(toml: TomlFile, inherited: list[Change], own: list[Change]) -> list[str]:
     """Two changes with one id or one cell would hide each other's results."""
-        cells: dict[tuple[object, ...], str] = {}
+    cells: dict[tuple[object, ...], str] = {}
     ids, problems = set(), []
     for i, change in enumerate([*inherited, *own], -len(inherited)):
         cell = (change.table, change.row, change.side or "+", change.for_each)
