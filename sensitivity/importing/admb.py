@@ -133,7 +133,8 @@ class _Reading:
             count != 1 or self.marks.setdefault(field.to, values.item()) != values.item()
         ):
             raise InputError(f"{place}: {field.to} must be one number, given once. Correct the layout.")
-        return np.where(values == field.missing, np.nan, values) * field.times, tokens
+        with np.errstate(over="ignore"):  # an infinite value is refused later, by name
+            return np.where(values == field.missing, np.nan, values) * field.times, tokens
 
 
 def read(content: bytes, path: Path, layout: Layout) -> Draft:

@@ -4,9 +4,11 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,10 @@ _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 }
 _PLAIN = (b"RDX", b"RDA", b"RDB", b"X\n\0", b"A\n2", b"A\n3", b"B\n")
 _MOST_SEQUENCE_VALUES = 1_000_000
+_MOST_OBJECTS = 100_000
+_MOST_TEXT_LINES = 1_000_000
+# How a string, a short vector or list, and NULL begin. Numbers seldom look like these.
+_OBJECT = re.compile(rb"\0[\0-\x07][\0-\xff][\x09\x0a\x0d\x0e\x10\x13](?:\0\0|\xff{4})|\0\0\0\xfe")
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ def read_lists(content: bytes, path: Path) -> dict[str, dict[str, Value]]:
         content = _unpacked(content, path)
         if not content.startswith(_PLAIN):
             raise ValueError
+        _check_objects(content, path)
         from rdata.parser import parse_data
 
         with warnings.catch_warnings():
@@ -74,6 +81,19 @@ def _unpacked(content: bytes, path: Path) -> bytes:
                 raise too_large(path, " once unpacked")
         stream.seek(0)
         return bytes(stream.read())
+
+
+def _check_objects(content: bytes, path: Path) -> None:
+    """Each object is slow to read, and a small file can unpack to millions."""
+    if content.startswith((b"RDA", b"A\n")):
+        many = content.count(b"\n") > _MOST_TEXT_LINES
+    else:
+        many = any(islice(_OBJECT.finditer(content), _MOST_OBJECTS, None))
+    if many:
+        raise InputError(
+            f"{path}: it holds far more than a list within the limit of 500 years and 100 ages does. "
+            'Save the input list alone, as in save(data, file = "data.Rdata").'
+        )
 
 
 def _bounded_sequences(path: Path) -> dict[bytes, Any]:

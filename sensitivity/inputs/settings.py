@@ -180,7 +180,7 @@ def assign(tree: Any, path: str, value: Any) -> None:
     *parents, last = path.split(".")
     for part in parents:
         tree = tree[int(part)] if isinstance(tree, list) else tree.setdefault(part, {})
-    key = int(last) if isinstance(tree, list) else last
+    key: Any = int(last) if isinstance(tree, list) else last
     if value is not None:
         tree[key] = value
     elif isinstance(tree, list) or key in tree:

@@ -20,6 +20,7 @@ _KEY_LABELS = {
 _REMARKS = {"note", "notes", "comment", "comments", "source", "remarks"}
 _ROW_NAMES = {"", "x", "unnamed:_0"}  # what R and pandas call a column without a heading
 _AGE = re.compile(r"(?:x|ages?|a|>=|\u2265)?[ ._-]*(\d{1,4})(?:[.,]0+)?[ ._]*(\+|plus|p)?", re.ASCII)
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+?0{0,2}[01]", re.ASCII)
 
 
 class Source(NamedTuple):
@@ -83,6 +84,8 @@ def _is_aside(label: str) -> bool:
 
 
 def age_of(label: str) -> int | None:
+    if _SCIENTIFIC.fullmatch(label):  # Excel formats the header along with the numbers under it
+        label = f"{float(label.replace(',', '.')):g}"
     match = _AGE.fullmatch(label.lower())
     return int(match.group(1)) if match else None
 
@@ -114,9 +117,14 @@ def read_ages(source: Source, key: str = "year") -> Table:
         age = age_of(label)
         return None if age is None or age > 999 else str(age)
 
-    wanted = f'a column "{key}" and a column for each age, as in: {key},4,5,6+'
+    wanted = f'a row for each {key}, under the headings "{key}" and each age, as in: {key},4,5,6+'
     return _read(
-        source, key, name, lambda _: "Head each column with its age, such as 4 or 15+.", wanted, True
+        source,
+        key,
+        name,
+        lambda _: f"Give each {key} one row, and head each column with its age, such as 4 or 15+.",
+        wanted,
+        True,
     )
 
 

@@ -103,7 +103,9 @@ class Workbook:
 def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
     sheet.reset_dimensions()  # some writers record them wrongly
     rows = islice(sheet.iter_rows(max_col=MAX_COLUMNS, values_only=True), _EXCEL_ROWS)
-    return ((number, list(row)) for number, row in enumerate(rows, 1) if any(row) or 0 in row)
+    # Counting is the quick test, for sheets formatted down to their last row.
+    used = ((number, row) for number, row in enumerate(rows, 1) if row.count(None) < len(row))
+    return ((number, list(row)) for number, row in used if any(row) or 0 in row)
 
 
 def _is_formula(cell: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from sensitivity.simulation import read_truth, simulate
@@ -22,7 +23,7 @@ def starter_files(excel: bool) -> dict[str, bytes]:
     return {"unit.toml": settings.encode(), WORKBOOK: _workbook(tables)}
 
 
-def _workbook(tables: dict[str, bytes]) -> bytes:
+def _workbook(tables: Mapping[str, bytes]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Alignment, Font
 

@@ -147,6 +147,14 @@ def test_an_r_sequence_is_not_spelled_out(tmp_path):
         convert(tmp_path / "d.Rdata")
 
 
+def test_an_r_list_of_a_million_members(tmp_path):
+    members = struct.pack(">ii", 19, MB) + struct.pack(">iid", 14, 1, 1.0) * MB
+    header = b"X\n" + struct.pack(">iii", 2, 0x40200, 0x20300)
+    (tmp_path / "d.rds").write_bytes(gzip.compress(header + members, 1))
+    with refused("500 years", 50):
+        convert(tmp_path / "d.rds")
+
+
 def test_an_r_list_with_too_many_ages(tmp_path):
     source = write_rdata(tmp_path / "d.Rdata", glam(lage=1e9))
     with refused("100 ages", 10):
