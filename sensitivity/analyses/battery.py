@@ -48,7 +48,7 @@ def battery(
         elif planned.same_objective:
             outcomes.append(_searched(planned, declared[name], problem, baseline, proof, thresholds))
         else:
-            outcomes.append(_changed(planned, declared[name], from_baseline.get(name), thresholds))
+            outcomes.append(_changed(planned, declared[name], from_baseline.get(name), baseline, thresholds))
     result = UnitResult(
         unit.name,
         folder,
@@ -75,7 +75,9 @@ def _without_estimates(outcome: Outcome) -> Outcome:
     return replace(outcome, fit=replace(outcome.fit, estimates={}), other=other)
 
 
-def _changed(planned: Planned, declared: Fit, warm: Fit | None, thresholds: Thresholds) -> Outcome:
+def _changed(
+    planned: Planned, declared: Fit, warm: Fit | None, baseline: Fit, thresholds: Thresholds
+) -> Outcome:
     """A new objective, fitted from the declared starts and from the baseline's solution."""
     fit, other, notes = declared, None, list(planned.notes)
     if warm is not None and warm.ok:
@@ -94,7 +96,11 @@ def _changed(planned: Planned, declared: Fit, warm: Fit | None, thresholds: Thre
         notes.append(
             f"From the baseline's solution it failed ({warm.reason}); this is the fit from the declared starts."
         )
-    return Outcome(planned.scenario, fit, False, "split" if other else "", other, notes=notes + fit.notes)
+    held = [name for name in fit.on_bound if fit.ok and name not in baseline.on_bound]
+    if held:
+        notes.append(f"It rests on a bound of {name_elements(held)}, which the baseline does not.")
+    label: Label = "split" if other else ""
+    return Outcome(planned.scenario, fit, False, label, other, notes=notes + fit.notes, held=bool(held))
 
 
 def _searched(

@@ -57,6 +57,14 @@ class Outcome:
     other: Fit | None = None  # the higher of a split's two fits
     reached: int | None = None  # the position in `UnitResult.minima` that it leads to
     notes: list[str] = field(default_factory=list)
+    held: bool = False  # a changed objective's fit rests on a bound that the baseline does not touch
+
+    @property
+    def flag(self) -> str:
+        """What a reader must know beside its numbers."""
+        if self.minimum not in ("", "baseline"):
+            return self.minimum
+        return "bound" if self.held else ""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,12 @@ if TYPE_CHECKING:
     from sensitivity.api.run import Run
 
 _VERDICTS = "Verdicts"
+_FLAGS = {
+    "alternate": "another minimum",
+    "better": "a better minimum",
+    "bound": "at a bound",
+    "split": "two answers",
+}
 
 
 def command(
@@ -87,7 +93,7 @@ def show(run: "Run") -> None:
             baseline = f"{number(unit.baseline.quantities[unit.headline]).text} {quantity.unit}".strip()
             terminal.say(f"Largest effects on the {quantity.label} (baseline {baseline}):", indent=2)
             for outcome, effect in effects:
-                label = f"; {outcome.minimum}" if outcome.minimum not in ("", "baseline") else ""
+                label = f"; {_FLAGS[outcome.flag]}" if outcome.flag else ""
                 size = f"{effect:+,.1f}%"
                 terminal.say(
                     f"{size}  {outcome.scenario.description} ({outcome.scenario.id}{label})",

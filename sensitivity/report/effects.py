@@ -50,7 +50,7 @@ def tornado(unit: UnitResult) -> Figure | None:
             i,
             side,
             [unit.effect(o.fit, name) for name in names],
-            "fc" if o.fit.status == "fc" else _RAISED.get(o.minimum, ""),
+            "fc" if o.fit.status == "fc" else _RAISED.get(o.flag, ""),
         )
         for i, key in enumerate(chosen)
         for side, o in rows[key].items()
@@ -203,7 +203,7 @@ def _larger(unit: UnitResult, outcomes: list[Outcome]) -> tuple[float, str]:
             o.fit.ok for o in outcomes
         ) else "na"
     effect, outcome = max(found, key=lambda pair: round(abs(pair[0]), 4))
-    return abs(effect), _percent(effect) + _RAISED.get(outcome.minimum, "")
+    return abs(effect), _percent(effect) + _RAISED.get(outcome.flag, "")
 
 
 def _draw_map(labels: list[str], names: list[str], cells: list[list[tuple[float, str]]], figure: Any) -> None:

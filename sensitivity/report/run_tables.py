@@ -15,7 +15,7 @@ _LEGEND = {
     ">0": ">0: the baseline is 0, so there is no percentage.",
     "a": "a: ended at another minimum, no better than the baseline.",
     "b": "b: ended at a better minimum (Table 13).",
-    "h": "h: decided by a bound that the change moved.",
+    "h": "h: decided by a bound, which the change moved or drove a parameter onto.",
     "s": "s: its two fits ended at different minima, and the lower is shown.",
 }
 _REPORT_TABLES = range(2, 13)
@@ -90,7 +90,7 @@ def _percent(unit: UnitResult, outcome: Outcome | None, name: str, why: str) -> 
         return BLANK
     if not outcome.fit.ok:
         return text(outcome.fit.status, why)
-    effect, mark = unit.effect(outcome.fit, name), MARKS.get(outcome.minimum, "")
+    effect, mark = unit.effect(outcome.fit, name), MARKS.get(outcome.flag, "")
     if effect is not None:
         return Cell(effect, number(effect, 1).text, 1, mark, why)
     if (value := outcome.fit.quantities.get(name)) is None or name not in unit.baseline.quantities:

@@ -110,6 +110,13 @@ def test_a_changed_objective_that_ends_in_two_places_is_split_and_keeps_both():
     assert (outcome.minimum, outcome.fit.objective, outcome.other.objective) == ("split", 25, 30)
 
 
+def test_a_changed_objective_that_lands_on_a_bound_is_flagged():
+    pushed = {"edits": [HALVED, NARROW]}
+    flagged, plain = judged(Wells(bounds=(9.0, 20.0)), [pushed, HALVED]).outcomes[1:]
+    assert (flagged.flag, flagged.minimum, plain.flag) == ("bound", "", "")
+    assert "rests on a bound of x" in flagged.notes[0]
+
+
 def test_equal_objectives_with_different_answers_are_different_minima():
     result = judged(Wells((HOME, (13.0, 50.0, 120.0))), [UP])
     assert (labels(result), len(result.minima)) == (["alternate"], 2)
