@@ -77,7 +77,7 @@ def choose(
     factors: dict[str, Factor] = {}
     notes: list[str] = []
     problems = []
-    for place, entry in _entries(given):
+    for place, entry in _entries(given, notes):
         paths = (
             [path for path in known if fnmatchcase(path, entry.path)] if "*" in entry.path else [entry.path]
         )
@@ -109,9 +109,10 @@ def factor_file(given: str | Path | Sequence[str] | None) -> Path | None:
     return Path(str(given)) if named else None
 
 
-def _entries(given: str | Path | Sequence[str] | None) -> list[tuple[str, _Entry]]:
+def _entries(given: str | Path | Sequence[str] | None, notes: list[str]) -> list[tuple[str, _Entry]]:
     if file := factor_file(given):
         toml = TomlFile.read(file)
+        notes += toml.notes
         return [
             (toml.place(f"factor.{i}.path"), entry) for i, entry in enumerate(toml.validate(_File).factor)
         ]

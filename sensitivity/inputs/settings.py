@@ -73,6 +73,11 @@ class TomlFile:
             )
         return cls(path, text, content)
 
+    @property
+    def notes(self) -> list[str]:
+        guessed = f"{self.path.name} is not UTF-8, so it was read as Western European text."
+        return [f"{guessed} If a name looks wrong, save it as UTF-8."] if self.code_page_guessed else []
+
     def place(self, key: str) -> str:
         """The file, and the line that sets as much of the dotted key as any does."""
         best, line, section = 0, 0, ""

@@ -89,7 +89,10 @@ def test_reading_a_unit_or_a_run_never_starts_the_program(own, tmp_path):
     sensitivity.run(folder, out=out, only="0", starts=0, resources=ONE)
     sensitivity.load_unit(out / "units" / "Valley")
     assert sensitivity.open_run(out, out=tmp_path / "again", resources=ONE).verdicts == {"Valley": "stable"}
-    assert calls.read_text() == "x"
+    (folder / "valley.py").write_text((folder / "valley.py").read_text().replace("100 *", "150 *"))
+    sensitivity.run(folder, out=tmp_path / "new", only="0", starts=0, resources=ONE)
+    assert "+50.0%" in repr(sensitivity.compare(out, tmp_path / "new", resources=ONE))
+    assert calls.read_text() == "xx"
 
 
 def test_a_model_that_ignores_its_starts_is_not_called_stable(own):

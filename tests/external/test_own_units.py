@@ -58,9 +58,8 @@ def test_each_way_that_admb_reports_a_bad_hessian(own, solve, ending):
 
 
 def test_parameters_in_the_wrong_order_are_caught(own, solve):
-    fit = solve(
-        own("admb", {"x = {": 'a = { name = "y", start = 1,', "\ny = {": '\nb = { name = "x", start = 1,'})
-    )
+    swap = {"\nx = {": '\na = { name = "y", start = 1,', "\ny = {": '\nb = { name = "x", start = 1,'}
+    fit = solve(own("admb", swap))
     assert "the unit lists y (1) where fish.par has x (1)" in fit.reason
 
 
@@ -132,6 +131,11 @@ def test_a_folder_of_files_is_copied(own):
 def test_mistakes_in_the_declaration(own, kind, old, new, message):
     with pytest.raises(InputError, match=message):
         load_unit(own(kind, {old: new}, {"fish.bin": ""}))
+
+
+def test_a_pin_in_another_order_is_refused(own):
+    with pytest.raises(InputError, match="fish.pin has it in another place"):
+        load_unit(own("admb", files={"fish.pin": "# y:\n1\n# x:\n0.9\n"}))
 
 
 def test_a_pin_with_too_few_numbers_is_refused(own):

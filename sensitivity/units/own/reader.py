@@ -62,6 +62,7 @@ class Reader:
             for path, entry in getattr(settings, table).items():
                 with self._about(f"{table}.{path}"):
                     self._value(table, path, entry)
+        self.notes += self.toml.notes
         self._names()
         self._admb_settings()
         raise_all(self.problems)
@@ -173,7 +174,15 @@ class Reader:
         file = self.files.add(program.pin)
         blocks = labelled_blocks(decode(self.files.contents[file], file), file)
         if name not in blocks:
-            raise InputError(f'{file} has no line "# {name}:". {nearest(name, blocks)}')
+            hint = nearest(name, blocks) if blocks else "Use a copy of a .par file, which names them all."
+            raise InputError(f'{file} has no line "# {name}:". {hint}')
+        # ADMB reads a .pin by position, so these would not be the starts of the analyst's own runs.
+        declared = list(dict.fromkeys(part.name or key for key, part in self.settings.parameters.items()))
+        there = [key for key in blocks if key in declared].index(name)
+        if there != [key for key in declared if key in blocks].index(name):
+            raise InputError(
+                f"{file} has it in another place. Put both in the order of the PARAMETER_SECTION."
+            )
         numbers = [token.number(file) for token in blocks[name]]
         sizes = {
             key: len(part.labels or (part.start if isinstance(part.start, list | dict) else [0]))
