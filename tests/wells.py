@@ -77,7 +77,7 @@ class Wells:
             "fc" if singular else "ok",
             "the Hessian is not positive definite" if singular else "",
             self.emphasis * (depth + (x - position) ** 2),
-            0.0,
+            1e-9 * start,  # a real search leaves a trace of where it began
             not singular,
             on_bound={} if x == position else {"x": "lower" if x > position else "upper"},
             responsible=["x"] if singular else [],

@@ -1,6 +1,7 @@
 """A document as a Word file: landscape, with real tables whose headers repeat on each page."""
 
 import io
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,7 @@ _TALLEST_FIGURE = 6.3
 _TWIPS = 1440
 _CHARACTER = 90  # twips: a digit of 8 point Arial, which every system has or matches in width
 _PADDING = 130
+_ROWS_A_PAGE = 20  # with room for each to wrap
 _TONES = {"good": "0072B2", "warning": "8A5D00", "bad": "B34700", "neutral": "555555"}
 
 
@@ -208,15 +210,16 @@ def _table(table: Table) -> str:
     rows.append(
         _row([_cell(Cell(c.label, c.label), w, a, 1, ruled, True, True) for c, w, a in labels], header=True)
     )
-    group = ""
+    group, sizes = "", Counter(row.group for row in table.rows)
     for i, row in enumerate(table.rows, 1):
         if row.group != group:
             group = row.group
             rows.append(
                 _row([_cell(Cell(group, group), sum(widths), "left", len(widths), shaded, True, True)])
             )
-        # No lone row at the foot of a page, and no footnote parted from its table.
-        keep = i <= min(2, len(table.rows) - 1) or (i == len(table.rows) and bool(table.notes))
+        # A unit's rows stay with its name, and a footnote with its table.
+        last = i == len(table.rows)
+        keep = bool(table.notes) if last else table.rows[i].group == group and sizes[group] <= _ROWS_A_PAGE
         rows.append(_row([_cell(*parts, keep=keep) for parts in zip(row.cells, widths, aligns, strict=True)]))
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     return (
