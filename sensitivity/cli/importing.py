@@ -1,3 +1,4 @@
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -42,12 +43,16 @@ def command(
     years, ages = unit.assessment.years, draft.ages
     gears = ", ".join(path.partition(".")[2] for path in unit.settings.gears)
     terminal.say(f"Wrote {out}: years {years[0]}-{years[-1]}; ages {ages[0]}-{ages[-1]}+; {gears}.", "bold")
+    width = max(40, min(terminal.console().width, 120)) - 5
     for title, items in [*draft.remarks(), ("Notes on the data:", list(unit.notes))]:
         if items:
             terminal.say()
             terminal.say(title, "bold")
         for item in items:
-            terminal.say(f"- {item}", indent=2)
+            first, *rest = textwrap.wrap(item, width, break_long_words=False, break_on_hyphens=False)
+            terminal.say(f"- {first}", indent=2)
+            for line in rest:
+                terminal.say(line, indent=4)
     terminal.say()
     terminal.say("What was assumed or ignored is also at the top of unit.toml.")
     show_next(out)

@@ -36,7 +36,7 @@ def convert(
                     f"{layout.file.place(f'unit.{path}')}: {path} comes from the data. Remove it."
                 )
             draft.set(path, value, "the layout")
-        draft.differences += [" ".join(text.split()) for text in layout.content.differences]
+        draft.differences += [" ".join(text.split()) for text in layout.content.differences if text.strip()]
     assumptions.complete(draft)
     unit = _checked(draft, layout)
     if starts is not None:

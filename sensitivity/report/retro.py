@@ -119,7 +119,7 @@ def _rho(name: str, retro: Retro, suffix: str) -> Table:
             "Each peel's estimate for its last year is compared with the full fit's for that year. Mohn's rho is the "
             "mean of (peel - full) / full. The degree of retrospectivity of Linton (2007) is the sum of "
             "(peel - full) / peel, so it grows with the number of peels.",
-            "Biomass is that of the single year, on 1 January. F is the largest over ages of all fleets together; a "
+            "Biomass is that of the single year, on 1 January. Recruits are the first age, stocked fish included. F is the largest over ages of all fleets together; a "
             "year without fishing is left out. The rule of thumb is from Hurtado-Ferro et al. (2015).",
         ],
     )

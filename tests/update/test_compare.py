@@ -3,13 +3,17 @@ import shutil
 
 import pandas as pd
 import pytest
-from simulated import write_unit
+from simulated import small_unit, write_unit
 
 import sensitivity
 from sensitivity.analyses import fix
+from sensitivity.analyses.compare.bridge import bridge
+from sensitivity.analyses.compare.minima import match
 from sensitivity.analyses.compare.scenarios import Shift
+from sensitivity.analyses.compare.update import Update
+from sensitivity.analyses.results import Minimum
 from sensitivity.files import bundled
-from sensitivity.protocol import Request
+from sensitivity.protocol import Fit, Request
 
 ONE = sensitivity.Resources(jobs=1)
 LAST_YEAR = {"years": [2001, 2014]}
@@ -133,6 +137,85 @@ def test_a_move_to_another_minimum_is_not_blamed_on_the_data(tmp_path):
     assert [name for name, change in steps(report).items() if change] == ["changed_settings"]
     assert "starts and bounds lead to an objective" in repr(report)
     assert set(report.data["minima"].fate) == {"kept", "not found again"}
+
+
+def scripted(fit_of):
+    """The bridge over a revision and a new year, with `fit_of(years, revised, followed)` as the optimiser."""
+    old, new = small_unit(LAST_YEAR), small_unit(truth={"biology.spawning_gain": 1.2})
+    update = Update.between(old, new)
+    steps, fits = bridge(update, fit_of(14, False, False), fit_of(15, True, False)), None
+    try:
+        while True:
+            fits = [
+                fit_of(
+                    len(t.problem.outputs.years),
+                    t.problem.key != update.old.problem().key,
+                    not t.request.phased,
+                )
+                for t in steps.send(fits)
+            ]
+    except StopIteration as finished:
+        return {step.name: (step.fit.quantities["tac"], step.note) for step in finished.value}
+
+
+def test_a_jump_between_minima_has_its_own_step():
+    def fit_of(years, revised, followed):
+        jumped = years == 15 and not followed
+        return Fit("ok", objective=years + 3.0 * jumped, quantities={"tac": years + revised + 50 * jumped})
+
+    found = scripted(fit_of)
+    assert {name: value for name, (value, _) in found.items()} == {
+        "revised_data": 15, "new_year": 16, "changed_settings": 16, "other_minimum": 66,
+    }  # fmt: skip
+    assert "3.00 worse" in found["other_minimum"][1]
+
+
+def test_a_step_that_fails_is_joined_to_the_next():
+    def fit_of(years, revised, _):
+        return (
+            Fit("fc", "flat")
+            if (years, revised) == (14, True)
+            else Fit("ok", "", years, quantities={"tac": years})
+        )
+
+    assert scripted(fit_of) == {
+        "revised_data+new_year": (15, "Revised data cannot be shown alone: its fit did not converge (flat)."),
+        "changed_settings": (15, "Nothing changed."),
+    }
+
+
+def test_the_fate_of_each_minimum():
+    def at(place):
+        return Fit("ok", objective=place, quantities={"tac": place})
+
+    old, new = (
+        [Minimum(at(place), "alternate", [], 1) for place in places]
+        for places in ((1, 2, 3, 4), (11, 12, 13))
+    )
+    matching = match(old, new, None, None, sensitivity.Thresholds())
+    next(matching)
+    with pytest.raises(StopIteration) as finished:
+        # 1 and 2 both lead to 11, which leads back to 2; 12 slides there too; 3 and 13 stay apart.
+        matching.send([at(11), at(11), at(19), Fit("fc"), at(2), at(2), at(9)])
+    assert {(m.old or m.new).fit.objective: m.fate for m in finished.value.value} == {
+        2: "kept", 1: "vanished", 3: "not found again", 4: "unknown", 12: "new", 13: "newly found",
+    }  # fmt: skip
+
+
+def test_surveys_stocking_and_lamprey(tmp_path):
+    old, new = (shutil.copytree(bundled("models") / "simulated-lake-trout", tmp_path / name) for name in "ab")
+    years = sensitivity.load_unit(new).assessment.years
+    settings = (old / "unit.toml").read_text()
+    (old / "unit.toml").write_text(
+        settings.replace("format = 1", f"format = 1\nyears = [{years[0]}, {years[-2]}]")
+    )
+    table = pd.read_csv(new / "lamprey_mortality.csv", comment="#", index_col="year")
+    table.iloc[-2, -1] += 0.5
+    table.to_csv(new / "lamprey_mortality.csv")
+    report = compare(old, new, tmp_path, only="16")
+    assert [name for name, change in steps(report).items() if change] == ["revised_data", "new_year"]
+    (revision,) = report.data["revisions"].itertuples()
+    assert (revision.year, revision.age) == (years[-2], int(table.columns[-1].rstrip("+")))
 
 
 def test_a_copy_edited_after_its_run_gets_a_step_of_its_own(tmp_path):

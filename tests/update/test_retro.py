@@ -89,6 +89,11 @@ def test_a_hidden_rise_in_catchability_makes_every_peel_too_hopeful():
     assert "revised down in 4 and up in 0" in repr(sensitivity.retro(unit, peels=4, resources=ONE))
 
 
+def test_a_full_fit_at_a_poorer_minimum_is_pointed_out(shared):
+    report = sensitivity.retro(shared / "units/wfm03-trapped", peels=5, resources=ONE)
+    assert "is not the best" in repr(report) and report.data["peels"].other_minimum.any()
+
+
 @pytest.mark.parametrize("peels", [0, -1, 13])
 def test_too_many_peels_or_too_few(cli, tmp_path, peels):
     ended = cli("retro", write_unit(tmp_path / "u"), "--peels", peels, "--out", tmp_path / "out")
