@@ -126,7 +126,7 @@ class CatchAtAge:
         evaluate, space = self.evaluator(), self.space(request)
         with np.errstate(all="ignore"):
             try:
-                end = search.minimise(evaluate, space, request.phased, time.monotonic() + request.seconds)
+                end, notes = self._search(evaluate, space, request)
             except OutOfTime:
                 return Fit(
                     "fc", f"the fit ran past its time limit of {request.seconds:g} s", interrupted=True
@@ -139,11 +139,22 @@ class CatchAtAge:
                 return Fit("fc", f"the objective or its gradient is not finite at the start values{where}")
             examined = checks.examine(evaluate, space, end)
             fit = self._judged(end, examined, space, state)
-            fit = replace(fit, components=components, estimates=self.estimates(end.x))
+            fit = replace(fit, components=components, estimates=self.estimates(end.x), notes=notes)
             if request.details:
                 errors = self._standard_errors(evaluate, space, end) if fit.ok else {}
                 fit = replace(fit, details=self.outputs.details(self.inputs, state), standard_errors=errors)
         return fit
+
+    def _search(self, evaluate: Evaluator, space: Space, request: Request) -> tuple[search.End, list[str]]:
+        """A start so wild that a catch underflows gives no slope to follow, so it is first reined in."""
+        deadline = time.monotonic() + request.seconds
+        end = search.minimise(evaluate, space, request.phased, deadline)
+        if end.hessian is not None:
+            return end, []
+        start = np.where(space.free, starts.nearest_plausible(self.blocks, space.start), space.start)
+        moved = [name for name, a, b in zip(self.names, start, space.start, strict=True) if a != b]
+        note = f"The objective is not finite at the start values, so the search began from plausible ones for {name_elements(moved)}."
+        return search.minimise(evaluate, replace(space, start=start), request.phased, deadline), [note]
 
     def _sd_ratio(self, state: State) -> float:
         """The recruitment sd that went in, over the one that the residuals show."""

@@ -37,6 +37,15 @@ def draw(blocks: Sequence[Block], trends: Sequence[Trend], count: int, seed: int
     return np.where(free, np.clip(starts, low, high), declared)
 
 
+def nearest_plausible(blocks: Sequence[Block], start: Floats) -> Floats:
+    """Each value, moved into the range that starts are drawn from."""
+    near = start.copy()
+    for block in blocks:
+        if block.default.plausible:
+            near[block.span] = np.clip(near[block.span], *block.default.plausible)
+    return near
+
+
 def _draw_trend(trend: Trend, shares: Floats, starts: Floats, free: Mask) -> None:
     """Draws where the parameter stands midway and at the end, and solves for the coefficients."""
     least, most = map(math.exp, trend.plausible)

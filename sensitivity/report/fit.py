@@ -87,6 +87,6 @@ def _card(unit: Unit, fit: Fit) -> Card:
     checks += [f"recruitment sd ratio {fit.sd_ratio:.3f}"] if fit.sd_ratio is not None else []
     evidence = [f"It has {', '.join(checks)}."]
     evidence += [f"On a bound: {name_elements(list(fit.on_bound))}."] if fit.on_bound else []
-    evidence += [f"Note: {note}" for note in unit.notes]
+    evidence += [f"Note: {note}" for note in [*unit.notes, *fit.notes]]
     step = 'One fit cannot show that this is the best minimum: "sensitivity run" tests that.'
     return Card(unit.name, "converged", "warning" if fit.on_bound else "good", evidence, step)

@@ -52,7 +52,7 @@ def document(profile: Profile) -> Document:
         Figure(
             "profile",
             f"The objective above {above}, and each component above its own lowest value. Values of the "
-            f"parameter below the dotted line, at {CUTOFF:.2f}, form an approximate 95% interval.",
+            f"parameter below the dotted line, {CUTOFF:.2f} above the lowest fit, form an approximate 95% interval.",
             partial(_draw_objective, profile, components),
             (10, 4.2),
         ),
@@ -172,7 +172,8 @@ def _draw_objective(profile: Profile, components: list[str], figure: Any) -> Non
         )
     if profile.estimate is not None:
         axes.plot([profile.estimate], [0], "*", color=plotting.ORANGE, markersize=13, label="Baseline")
-    axes.axhline(CUTOFF, color=plotting.GREY, linestyle=":")
+    lowest = min(origin, *(fit.value for fit in profile.fits if fit.ok))
+    axes.axhline(lowest - origin + CUTOFF, color=plotting.GREY, linestyle=":")
     axes.set(xlabel=plotting.short(profile.parameter, 70), ylabel="Change in negative log-likelihood")
     figure.legend(loc="outside right upper")
 

@@ -29,6 +29,13 @@ def test_the_fit_matches_admb(shared, tmp_path):
         assert series[name].tolist() == pytest.approx(expected.tolist(), rel=1e-3), name
 
 
+def test_a_start_at_which_the_catch_underflows_is_reined_in_with_a_note(shared):
+    wild = {"fleets.GN.selectivity.log_p1.start": 1.0, "fleets.GN.selectivity.log_p2.start": -3.5}
+    report = api.fit(api.load_unit(shared / "units/wfm03").changed(wild))
+    assert report.data["fit"].objective[0] == pytest.approx(3610.915, abs=0.01)
+    assert "not finite at the start values" in repr(report)
+
+
 def test_each_unit_has_a_row_for_each_change(folder):
     runs = pd.read_csv(folder / "runs.csv", dtype={"scenario": str})
     assert runs.unit.nunique() == 3

@@ -5,6 +5,7 @@ import pytest
 from simulated import small_unit
 
 import sensitivity
+from sensitivity.files import bundled
 from sensitivity.graph import library
 
 HERE = sensitivity.Resources(jobs=1)
@@ -67,6 +68,15 @@ def test_a_fit_that_runs_too_long_is_fc_and_is_not_kept(tmp_path):
     failed = sensitivity.fit(small_unit(), out=tmp_path, resources=hurried).data["fit"]
     assert failed.status[0] == "fc" and "time limit" in failed.reason[0]
     assert sensitivity.fit(small_unit(), out=tmp_path).data["fit"].status[0] == "ok"
+
+
+def test_a_profile_flags_points_below_a_trapped_baseline():
+    unit, name = bundled("models") / "simulated-two-minima", "TN.selectivity.log_p1"
+    report = sensitivity.profile(unit, name, low=1.7, high=1.8, points=2, resources=HERE)
+    points = report.data["profile"]
+    assert points.below_baseline.all() and "below the baseline" in repr(report)
+    total, cutoff = (report.figure("profile").axes[0].lines[i].get_ydata() for i in (-4, -1))
+    assert cutoff[0] == pytest.approx(min(total) + 1.92, abs=0.01)
 
 
 def test_a_profile_is_lowest_at_the_estimate_and_agrees_with_the_standard_error():
