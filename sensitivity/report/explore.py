@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
-from sensitivity.analyses.explore import Exploration, suspect
+from sensitivity.analyses.explore import Exploration, Findings, suspect
 from sensitivity.global_methods import factorial
 from sensitivity.global_methods.ranking import TOP
 from sensitivity.report import explore_data, explore_figures
@@ -59,6 +60,11 @@ def _listed(found: Exploration, factors: list[int], most: int = 5) -> str:
     return ", ".join(found.factors[i].label for i in factors[:most]) + more
 
 
+def _in_order(found: Exploration, findings: Findings) -> str:
+    ties = groupby(findings.leaders(), key=findings.mean_ranks.__getitem__)
+    return ", ".join(" = ".join(found.factors[i].label for i in tied) for _, tied in ties)
+
+
 def _card(found: Exploration) -> Card:
     if not found.baseline.ok:
         evidence = [f"The baseline did not converge, so nothing was varied: {found.baseline.reason}."]
@@ -66,7 +72,7 @@ def _card(found: Exploration) -> Card:
             found.unit, "baseline not converged", "bad", evidence, 'Look into it with "sensitivity fit".'
         )
     headline, label = found.findings[found.headline], found.quantities[found.headline].label
-    if names := _listed(found, headline.leaders()):
+    if names := _in_order(found, headline):
         evidence = [f"Of {len(found.factors)} factors, those that move {label} most are, in order: {names}."]
     elif headline.rankings:
         evidence = [f"No factor has a clear effect on {label} by most of the methods."]
@@ -113,8 +119,8 @@ def _leaders(found: Exploration) -> Table:
     for name, findings in found.findings.items():
         agreement = "disagree" if findings.disputed else "agree" if findings.comparisons else ""
         none = "no clear effect" if findings.rankings else f"none: {next(iter(findings.withheld.values()))}"
-        rows.append([found.quantities[name].label, _listed(found, findings.leaders()) or none, agreement])
-    caption = "The leading factors for each quantity, by their mean rank over the methods."
+        rows.append([found.quantities[name].label, _in_order(found, findings) or none, agreement])
+    caption = "The leading factors for each quantity, by their mean rank over the methods; = marks a tie."
     return table("leaders", caption, ["Quantity", "Leading factors", "Methods"], rows)
 
 

@@ -28,6 +28,11 @@ def test_every_method_finds_the_order_of_a_plane():
     assert "most are, in order: b, c, a. The methods agree" in repr(report)
 
 
+def test_a_tie_is_not_given_an_order():
+    report = sensitivity.explore(unit_of(lambda a, b: a * b, a=2, b=5), methods="factorial", resources=ONE)
+    assert "in order: a = b." in repr(report)
+
+
 def test_an_interaction_is_listed_and_the_methods_disagree():
     unit = unit_of(lambda a, b, c: a + 100 * (b - 1) * (c - 1), a=1, b=1, c=1)
     report = sensitivity.explore(unit, methods="perturbation,factorial", resources=ONE)
