@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -178,6 +178,19 @@ def with_same_weights(unit: CatchAtAgeUnit, baseline: Fit, edits: Edits) -> Edit
     }
 
 
+def with_scale_checked(fit: Fit) -> Fit:
+    """A population that only a bound keeps finite is no estimate, though its peels agree perfectly."""
+    held = [
+        name
+        for name, side in fit.on_bound.items()
+        if (name, side) == ("population.log_scale", "upper")
+        or (name.startswith("fleets.") and name.endswith(".log_q") and side == "lower")
+    ]
+    if not (fit.ok and held):
+        return fit
+    return replace(fit, status="fc", reason=f"the population grows until the bound of {held[0]} stops it")
+
+
 def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]:
     """The best of several starts, with each sd that has a prior at its marginal mode."""
     problem, priors = unit.problem(), sd_priors(unit)
@@ -188,4 +201,4 @@ def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]
     if not (best := lowest(fits)).ok:
         return best
     (fit,) = yield [Task(Marginal(problem, priors), Request(best.estimates, phased=False, details=True))]
-    return fit
+    return with_scale_checked(fit)

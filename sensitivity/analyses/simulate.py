@@ -91,6 +91,7 @@ def _trial(replicate: Replicate, model: Model, baseline: Fit, sampling: Sampling
         unit = unit.changed(edits if model.file else candidates.with_same_weights(unit, baseline, edits))
         fit = yield from candidates.fit_candidate(unit, STARTS, replicate.seed)
         estimated = _free_sds(unit, fit)
+    fit = candidates.with_scale_checked(fit)
     if not (sampled or fit.ok):
         return Trial(replicate.number, model.name, fit.status, fit.reason, divergent_share=share)
     estimates = sampled or results_of(fit) | estimated

@@ -12,7 +12,7 @@ def _expected(kind: str, given: list[str] | None) -> float | dict[str, float] | 
     """From "0.1", or from "TN=0.1" and "GN=0.2"."""
     found: dict[str, float] = {}
     for item in given or ():
-        key, _, value = (part.strip() for part in item.rpartition("="))
+        key, _, value = (part.strip() for part in (item.partition("=") if "=" in item else ("", "", item)))
         try:
             sd = float(value)
         except ValueError:

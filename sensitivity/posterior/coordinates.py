@@ -70,7 +70,7 @@ class Unbounded:
         value, gradient = self.evaluate(x)
         beyond = x - np.minimum(np.maximum(x, self._walls[0]), self._walls[1])
         push = beyond * self._stiffness
-        value, gradient = value + push @ beyond / 2, gradient + push
+        value, gradient = value + float(push @ beyond) / 2, gradient + push
         pull = gradient[self.scaled]
         gradient += np.bincount(self._sd, pull * x[self.scaled] * self._powers, x.size) - self._linear
         gradient[self.scaled] = pull * stretch

@@ -78,7 +78,7 @@ class Chain(Variant):
                 return target(z)
 
         def first_point(seed: int) -> Floats:
-            z = np.random.default_rng(seed).standard_normal(target.size)
+            z = np.random.default_rng(seed).standard_normal((target.size,))
             # A curved ridge can put a draw from the normal approximation far out in the tails.
             floor = log_density(0 * z)[0] - 2 * target.size
             return next((z / 2**k for k in range(12) if log_density(z / 2**k)[0] > floor), z / 2**12)

@@ -46,7 +46,7 @@ def document(name: str, source: str, models: Sequence[Model], trials: Sequence[T
             Figure("errors", caption, draw, (10, min(8.5, (1.1 + 0.3 * len(models)) * -(-len(shown) // 3))))
         )
     blocks += [_convergence(models, trials), _errors(summary)]
-    data = {
+    data: dict[str, list[dict[str, Any]]] = {
         "summary": summary,
         "replicates": [
             {

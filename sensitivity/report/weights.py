@@ -210,9 +210,7 @@ def _search(result: Weights, found: Search) -> Iterator[Block]:
     )
 
 
-def _draw_search(
-    fleets: list[tuple[str, float, float, list[tuple[float, ...]]]], tac: str, figure: Any
-) -> None:
+def _draw_search(fleets: list[tuple[str, float, float, list[Any]]], tac: str, figure: Any) -> None:
     grid = figure.subplots(len(fleets), 2, squeeze=False, sharex=True)
     for (left, right), (key, expected, chosen, points) in zip(grid, fleets, strict=True):
         ratios, catch, catchability, tacs = zip(*points, strict=True)
