@@ -96,7 +96,7 @@ def _card(model: Model, trials: Sequence[Trial], summary: Sequence[dict[str, Any
     if bounded := [t.on_bound for t in trials if t.on_bound]:
         commonest = Counter(name for names in bounded for name in names).most_common(1)[0][0]
         evidence.append(
-            f"{len(bounded):,} of those that converged ended on a bound, most often of {commonest}."
+            f"{len(bounded):,} of those that converged ended on a bound, such as that of {commonest}."
         )
     if divergent := sum((t.divergent_share or 0) > 0.01 for t in trials if t.status == "ok"):
         evidence.append(f"In {divergent} of those that converged, over 1% of the draws diverged.")

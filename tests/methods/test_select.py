@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from simulated import small_unit, write_unit
 
@@ -130,3 +132,9 @@ def test_dic_is_not_compared_across_other_weights(tmp_path):
         small_unit(), models=tmp_path / "light.toml", peels=1, starts=0, resources=ONE
     )
     assert report.data["models"].set_index("model").dic.isna().to_dict() == {"unit": False, "light": True}
+
+
+def test_the_manuals_model_file_applies(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/select.md").read_text(encoding="utf-8")
+    unit = own(tmp_path, page.split("```toml")[1].split("```")[0])
+    assert "fleets.TN.selectivity.log_p1[block1]" in unit.problem().names
