@@ -79,7 +79,10 @@ class _Worker:
         held = [index for index, _ in self.queue]
         self.queue.clear()
         if self._pool is not None:
+            feeder = getattr(getattr(self._pool, "_call_queue", None), "_thread", None)
             self._pool.shutdown(wait=True, kill_workers=True)
+            if feeder is not None:  # cut short by the exit, it would leave a warning of leaked semaphores
+                feeder.join(0.5)
             self._pool = None
         return held
 
