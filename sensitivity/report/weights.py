@@ -56,6 +56,9 @@ def _overall(result: Weights) -> Card:
         low, high = (pick(fits, key=lambda fit: fit.quantities["tac"]) for pick in (min, max))
         span = _tac(result, low) if low is high else f"from {_tac(result, low)} to {_tac(result, high)}"
         evidence.append(f"Reweighted by {count(len(fits), 'method')}, it is {span}.")
+    failed = [method for method, found in result.methods.items() if found.fit.status == "fc"]
+    if fits and failed:
+        evidence.append(f"That leaves out {' and '.join(failed)}, which failed.")
     if result.expected and result.methods.keys() - {"francis"}:
         for kind in Sds._fields if "informative" in result.methods else ["catch"]:
             if own := [key for key in result.expected if key not in result.stated[kind]]:
@@ -74,7 +77,7 @@ def _overall(result: Weights) -> Card:
         else f"the TAC moves by less than {LARGE_CHANGE:g}%"
     )
     step = f'The reweighted units are under {FOLDER}/ in the results. Test the one you prefer with "sensitivity run".'
-    return Card(unit.name, badge, "warning" if moved else "good", evidence, step)
+    return Card(unit.name, badge, "warning" if moved or failed else "good", evidence, step)
 
 
 def _card(result: Weights, method: str, found: Reweighted) -> Card:

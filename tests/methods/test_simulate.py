@@ -32,6 +32,7 @@ def test_the_operating_models_are_those_of_the_tables():
     for truth in truths.values():
         unit = from_truth(truth, 1, 1).unit
         assert unit.assessment.shape == (20, 8) and not unit.notes
+        assert "population.deviations[age8]" in unit.problem().names
         assert np.exp(unit.settings.natural_mortality.log_m.start) == pytest.approx(0.24)
 
 
