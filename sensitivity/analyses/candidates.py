@@ -13,7 +13,7 @@ from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.inputs.settings import TomlFile
 from sensitivity.posterior.laplace import Marginal
 from sensitivity.posterior.variant import NAMED_SD
-from sensitivity.protocol import Fit, Request
+from sensitivity.protocol import Fit, Request, flatten
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
 from sensitivity.units.loading import PathLike
 
@@ -27,6 +27,7 @@ SELECTIVITY = {
 _WALKING = {"dl1": ["p1"], "dl2": ["p1", "p3"], "dl4": ["p1", "p2", "p3", "p4"]}
 WALK_MEDIAN, WALK_PRIOR_SD = 0.2, 0.42  # Table 3.5
 AGE_WALK_SD, CURVATURE_SD = 0.15, 0.08
+_VAST_COHORT = 5.0  # a log deviation; such fish hide at ages that the gear no longer selects
 # These describe the gear and not the model, so every candidate keeps them.
 _KEPT = {"by", "plus_group", "adjustments", "same_as", "same_as_years"}
 
@@ -185,6 +186,7 @@ def with_scale_checked(fit: Fit) -> Fit:
         for name, side in fit.on_bound.items()
         if (name, side) == ("population.log_scale", "upper")
         or (name.startswith("fleets.") and name.endswith(".log_q") and side == "lower")
+        or (name.startswith("population.deviations") and flatten(fit.estimates).get(name, 0) > _VAST_COHORT)
     ]
     if not (fit.ok and held):
         return fit

@@ -106,7 +106,10 @@ def _card(result: Weights, method: str, found: Reweighted) -> Card:
             METHODS[method],
             "failed to converge",
             "bad",
-            [f"It gave no weights: {fit.reason}.", *evidence],
+            [
+                f"{'The fit with these weights failed' if found.sds else 'It gave no weights'}: {fit.reason}.",
+                *evidence,
+            ],
             step,
         )
     change = _change(result, fit)

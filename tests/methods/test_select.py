@@ -92,6 +92,10 @@ def test_failed_peels_are_no_advantage():
 
 
 def test_a_population_held_by_a_bound_is_a_failure():
+    for deviation, ok in ((15.0, False), (1.5, True)):
+        estimates = {"population.deviations": {"age8": deviation}}
+        fit = Fit("ok", on_bound={"population.deviations[age8]": "upper"}, estimates=estimates)
+        assert candidates.with_scale_checked(fit).ok == ok
     assert not candidates.with_scale_checked(Fit("ok", on_bound={"population.log_scale": "upper"})).ok
     assert candidates.with_scale_checked(Fit("ok", on_bound={"fleets.TN.selectivity.log_p1": "lower"})).ok
 
