@@ -162,6 +162,7 @@ def of_data(unit: Assessment) -> Iterator[Fault]:
             what = "the value is missing" if np.isnan(value) else f"{value:g} is out of range"
             age = unit.ages[cell[1]] if table.ndim == 2 else None
             yield Fault(path, f"{what}. It must be {rule}", unit.years[cell[0]], age)
+    yield from _unfilled(unit)
     for path, gear in unit.settings.gears.items():
         if isinstance(gear, Fleet):
             yield from _fleet(unit, path, gear)
@@ -175,6 +176,20 @@ def of_data(unit: Assessment) -> Iterator[Fault]:
 
 def _first(unit: Assessment, wrong: Mask) -> list[tuple[int, int]]:
     return [(int(i), unit.years[i]) for i in np.flatnonzero(wrong)[:3]]
+
+
+def _unfilled(unit: Assessment) -> Iterator[Fault]:
+    """Zeros that an empty spreadsheet formula leaves. Only the youngest ages can be weightless or immature."""
+    for path, table in unit.tables.items():
+        harvested = path.endswith(".weight_at_age")
+        if harvested or path in ("biology.weight_start", "biology.weight_spawning", "biology.maturity"):
+            used = np.arange(len(table)) >= (len(table) - 1 if harvested else 0)
+            for _, year in _first(unit, used & (table == 0).all(axis=1)):
+                yield Fault(path, "every age is 0. Fill in the year's values", year)
+            grown = np.maximum.accumulate(table, axis=1) > (0.5 if path.endswith("maturity") else 0)
+            for i, k in np.argwhere(used[:, None] & grown & (table == 0))[:3]:
+                text = "the value is 0, though a younger age's is not. Fill it in"
+                yield Fault(path, text, unit.years[i], unit.ages[k])
 
 
 def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
@@ -245,10 +260,19 @@ def _composition(unit: Assessment, path: str) -> Iterator[Fault]:
             f"the row sums to {sums[i]:g}. Proportions must sum to 0.9-1.1; otherwise give counts or percentages",
             year,
         )
+    proportions = np.abs(sums - 1) <= 0.1 + 1e-9
+    fractional = (unit.tables[f"{path}.ages"] % 1 > 0).any(axis=1)
+    odd = (sums >= 2) & fractional & (np.abs(sums - 100) > 10)
+    for i, year in _first(unit, odd & (proportions.sum() > odd.sum())):
+        yield Fault(
+            f"{path}.ages",
+            f"the row sums to {sums[i]:g}, but other rows are proportions. Look for a mistyped value",
+            year,
+        )
 
 
 def dropped_data(unit: Assessment) -> Iterator[str]:
-    """Notes on observations that the model cannot use."""
+    """Notes on observations that the model cannot use, or that look like slips."""
 
     def note(years: Mask, text: str) -> list[str]:
         return (
@@ -272,6 +296,11 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
             yield from note(
                 unit.tables[f"{path}.reported_fraction"] > 1,
                 f"{key} has a reported_fraction above 1 in {{}}.",
+            )
+            mean, at_age = unit.series(f"{path}.mean_weight"), unit.tables[f"{path}.weight_at_age"]
+            yield from note(
+                (total > 0) & ((mean > 4 * at_age.max()) | (mean < at_age.min() / 4)),
+                f"{key} has a mean_weight far from any weight_at_age in {{}}: check that both are in the same units.",
             )
         else:
             yield from note(

@@ -92,6 +92,10 @@ def build(unit: Assessment) -> CatchAtAge:
     notes = program.notes + [
         f"{key} has no F in the last {recent.shape[1]} years: {consequence}." for key in idle
     ]
+    if "recent_years" in settings.projection.model_fields_set and recent.shape[1] < outputs.recent_years:
+        notes.append(
+            f"projection.recent_years is more than the unit has, so all {recent.shape[1]} years are averaged."
+        )
     components = {component.path: component.label for component in number}
     return CatchAtAge(inputs, tuple(program.blocks), tuple(program.trends), outputs, components, notes)
 

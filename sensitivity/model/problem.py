@@ -139,6 +139,8 @@ class CatchAtAge:
                 return Fit("fc", f"the objective or its gradient is not finite at the start values{where}")
             examined = checks.examine(evaluate, space, end)
             fit = self._judged(end, examined, space, state)
+            if fit.ok and fit.quantities["tac"] == 0:
+                notes.append(self._why_no_harvest(fit))
             fit = replace(fit, components=components, estimates=self.estimates(end.x), notes=notes)
             if request.details:
                 errors = self._standard_errors(evaluate, space, end) if fit.ok else {}
@@ -155,6 +157,11 @@ class CatchAtAge:
         moved = [name for name, a, b in zip(self.names, start, space.start, strict=True) if a != b]
         note = f"The objective is not finite at the start values, so the search began from plausible ones for {name_elements(moved)}."
         return search.minimise(evaluate, replace(space, start=start), request.phased, deadline), [note]
+
+    def _why_no_harvest(self, fit: Fit) -> str:
+        if not any(fit.quantities[f"f_{key}"] for key in self.outputs.fleets):
+            return "The TAC is 0, and no fleet fished in the years that the projection averages."
+        return "The TAC is 0: natural mortality alone, with any lamprey, leaves no room under the limits in [projection]."
 
     def _sd_ratio(self, state: State) -> float:
         """The recruitment sd that went in, over the one that the residuals show."""

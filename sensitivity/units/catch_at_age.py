@@ -100,6 +100,11 @@ class CatchAtAgeUnit:
     def get(self, path: str) -> Any:
         path = path.replace("natural_mortality.lamprey", "biology.lamprey")
         tables = self.assessment.tables
+        fleet, _, column = path.rpartition(".")
+        if path in tables and column in ("effort_adjustment", "reported_fraction"):
+            # What stands in an unfished year is a placeholder, which a change must not average or trip on.
+            fished = self.assessment.fished(fleet)
+            return np.where(fished | ~fished.any(), tables[path], np.nan)
         return tables[path] if path in tables else value_at(self.settings, path)
 
     def members(self, path: str) -> list[str]:
