@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sensitivity.analyses import fix, ignored_starts, minima
-from sensitivity.analyses.results import Label, Outcome, Thresholds, UnitResult
+from sensitivity.analyses.results import Label, Minimum, Outcome, Thresholds, UnitResult
 from sensitivity.analyses.verdict import judge
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import Fit, Problem, Request, Unit, flatten, name_elements
 from sensitivity.scenarios.catalogue import Catalogue, Change
-from sensitivity.scenarios.generate import BASELINE, Planned, plan
+from sensitivity.scenarios.generate import BASELINE, Planned, changes_for, plan
 
 DEFAULT_STARTS = 100
 
@@ -58,15 +58,30 @@ def battery(
         {parameter.path: parameter.label for parameter in problem.parameters},
         [*unit.notes, *baseline.notes],
         [outcomes[0], *map(_without_estimates, outcomes[1:])],
-        proof.minima,
+        [_as_labelled(minimum, outcomes) for minimum in proof.minima],
         proof.search,
         proof.ridge,
     )
     if proof.minima and (proof.minima[0].kind == "better" or not baseline.ok):
         result = replace(result, fix=(yield from fix.confirm(unit, folder, proof.minima[0].fit, thresholds)))
+    if fix.moves_m(result):
+        note = (
+            "The copy at the best minimum starts M at its estimate, so change 103 will show no effect on it."
+        )
+        result = replace(result, notes=[*result.notes, note])
+    partial = len(changes) < len(changes_for(unit, catalogue))
     restarted = [(problems[name], fit) for name, fit in same.items()]
-    verdict = ignored_starts.checked(judge(result, thresholds), problem, baseline, restarted, searched)
+    verdict = ignored_starts.checked(
+        judge(result, thresholds, partial), problem, baseline, restarted, searched
+    )
     return replace(result, verdict=verdict)
+
+
+def _as_labelled(minimum: Minimum, outcomes: Sequence[Outcome]) -> Minimum:
+    """A change that a bound held would return to the baseline once freed, but it did not reach it."""
+    if minimum.kind != "baseline":
+        return minimum
+    return replace(minimum, scenarios=[o.scenario.id for o in outcomes if o.minimum == "baseline"])
 
 
 def _without_estimates(outcome: Outcome) -> Outcome:

@@ -1,22 +1,25 @@
 """A copy of a unit that starts at its best minimum."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from sensitivity.analyses.results import Fix, Thresholds
+from sensitivity.analyses.results import Fix, Thresholds, UnitResult
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.model.program import ITERATED_SD
 from sensitivity.protocol import Fit, Unit
 
 FOLDER = "better"
+# Change 103 fixes M at its start, and would show nothing if that start were the estimate.
+_M = "natural_mortality.log_m"
 
 
-def start_edits(unit: Unit, fit: Fit) -> dict[str, Any]:
-    """The settings that make a unit start at this fit's solution."""
+def start_edits(unit: Unit, fit: Fit, kept: Sequence[str] = ()) -> dict[str, Any]:
+    """The settings that make a unit start at this fit's solution, but for the parameters `kept`."""
     edits: dict[str, Any] = {}
     for parameter in unit.problem().parameters:
-        if parameter.fixed or parameter.path not in fit.estimates:
+        if parameter.fixed or parameter.path not in fit.estimates or parameter.path in kept:
             continue
         value = fit.estimates[parameter.path]
         lower, upper = parameter.bounds
@@ -33,15 +36,23 @@ def start_edits(unit: Unit, fit: Fit) -> dict[str, Any]:
 
 def confirm(unit: Unit, folder: str, best: Fit, thresholds: Thresholds) -> Analysis[Fix | None]:
     """Fits the copy from its own starts, so that the verdict can promise where it ends."""
-    try:
-        copy = unit.changed(start_edits(unit, best))
-    except NotApplicable:
-        return None
-    (fit,) = yield [Task(copy.problem())]
-    return Fix(f"{FOLDER}/{folder}", fit, fit.ok and thresholds.agree(fit, best))
+    for kept in ([_M], []):
+        try:
+            copy = unit.changed(start_edits(unit, best, kept))
+        except NotApplicable:
+            return None
+        (fit,) = yield [Task(copy.problem())]
+        if confirmed := fit.ok and thresholds.agree(fit, best):
+            break
+    return Fix(f"{FOLDER}/{folder}", fit, confirmed, kept)
 
 
-def files(unit: Unit, best: Fit) -> dict[str, bytes]:
-    written = unit.files(start_edits(unit, best))
-    remark = f"# A copy whose start values are the best minimum found (objective {best.value:.3f}).\n"
+def moves_m(unit: UnitResult) -> bool:
+    """Whether the copy had to give up the declared start of M."""
+    return unit.fix is not None and not unit.fix.kept and _M in unit.minima[0].fit.standard_errors
+
+
+def files(unit: Unit, best: Fit, kept: Sequence[str] = ()) -> dict[str, bytes]:
+    written = unit.files(start_edits(unit, best, kept))
+    remark = f"# A copy whose start values lead to the best minimum found (objective {best.value:.3f}).\n"
     return written | {"unit.toml": remark.encode() + written["unit.toml"]}

@@ -99,6 +99,7 @@ class Fix:
     folder: str  # within the run's folder
     fit: Fit  # of that copy, from its own declared starts
     confirmed: bool
+    kept: list[str] = field(default_factory=list)  # parameters whose declared starts it keeps
 
 
 @dataclass(frozen=True)

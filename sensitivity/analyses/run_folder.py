@@ -63,7 +63,7 @@ def record(
     files = dict(copies)
     for unit, result in zip(units, run.units, strict=True):
         if result.fix:
-            better = fix.files(unit, result.minima[0].fit)
+            better = fix.files(unit, result.minima[0].fit, result.fix.kept)
             files |= {f"{result.fix.folder}/{name}": content for name, content in better.items()}
     files["catalogue.toml"] = catalogue.texts[0].encode()
     files[RESULTS] = b'{"format": %d, "run": %s}' % (RUN_FORMAT, TypeAdapter(RunResult).dump_json(run))

@@ -35,7 +35,8 @@ def gap(unit: UnitResult, fit: Fit) -> str:
     )
 
 
-def judge(unit: UnitResult, thresholds: Thresholds) -> Verdict:
+def judge(unit: UnitResult, thresholds: Thresholds, partial: bool = False) -> Verdict:
+    """`partial` says that only some of the catalogue's changes were chosen."""
     if not unit.baseline.ok:
         return _not_converged(unit)
     changes = unit.applicable
@@ -60,6 +61,13 @@ def judge(unit: UnitResult, thresholds: Thresholds) -> Verdict:
         evidence.append(f"{_of(len(failed), len(changes), 'fail')} to converge ({_ids(failed)}).")
     if not better and not rivals:
         evidence += _search(unit)
+    if unit.baseline.quantities.get(unit.headline) == 0:
+        label = unit.quantities[unit.headline].label
+        evidence.append(f"The baseline's {label} is 0, so changes in it cannot be given as percentages.")
+    if partial and not better and (often or fragile):
+        evidence.append(
+            "These shares are of the chosen changes only; the whole battery may give another verdict."
+        )
     if better:
         step = _use_the_fix(unit)
     elif jumped or rivals:
@@ -76,7 +84,7 @@ def judge(unit: UnitResult, thresholds: Thresholds) -> Verdict:
         step = "Fix or simplify the parameters that the data cannot identify, and run again."
     elif fragile:
         step = "See which parameters are responsible for the failures, and fix or simplify them."
-    elif not changes or not unit.search.starts:
+    elif partial or not changes or not unit.search.starts:
         step = "Run the whole battery, with the search for other minima, before relying on this."
     else:
         step = "Check the inputs with the largest effects, and repeat the run after the next update."

@@ -13,15 +13,21 @@ from sensitivity.scenarios.catalogue import Edit
 
 def resolve(unit: Unit, edit: Edit) -> list[str]:
     """The paths that an edit acts on. Raises NotApplicable if the unit has none of its targets."""
-    failures = []
+    failures: list[NotApplicable] = []
     for target in edit.target:
+        found = []
         try:
             paths = _expand(unit, target)
-            for path in paths:
-                _require(unit, edit, path)
-            return paths
         except NotApplicable as failure:
-            failures.append(failure)
+            paths, failures = [], [*failures, failure]
+        for path in paths:  # a * passes over the fleets that lack the thing
+            try:
+                _require(unit, edit, path)
+                found.append(path)
+            except NotApplicable as failure:
+                failures.append(failure)
+        if found:
+            return found
     raise failures[0]
 
 
@@ -119,6 +125,8 @@ def _calculated(path: str, value: Any, calculate: Callable[[Floats], Floats]) ->
     new = np.asarray(calculate(old))
     if np.allclose(new, old, rtol=1e-13, atol=0, equal_nan=True):
         new = old  # rounding alone must not pass for a change
+    if type(value) is int and float(new).is_integer():
+        return int(new)  # it may be a count, such as of years
     return new if isinstance(value, np.ndarray) else new.tolist()
 
 

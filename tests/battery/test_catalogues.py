@@ -66,6 +66,29 @@ def test_a_fraction_above_one_is_kept_with_a_note_and_one_at_zero_is_na():
     assert gone.problem is None and "must stay above 0" in gone.reason
 
 
+def test_a_change_for_every_fleet_passes_over_one_without_ages():
+    unit = small_unit({"fleets.GN.composition": None})
+    assert values(unit, 111) == {"fleets.TN.composition.likelihood": "dirichlet"}
+
+
+def test_placeholders_in_unfished_years_do_not_alter_a_change():
+    def closed(adjustment, fraction):
+        unit = small_unit()
+        first = {"harvest": 0, "effort": 0, "effort_adjustment": adjustment, "reported_fraction": fraction}
+        paths = {f"fleets.GN.{column}": value for column, value in first.items()}
+        return unit.changed({path: [value, *unit.get(path)[1:]] for path, value in paths.items()})
+
+    for number in (8, 9, 15):
+        zeros, blanks = (
+            plan(closed(*cells), NUMBERED[number], APPENDIX) for cells in [(0, 0.1), (np.nan,) * 2]
+        )
+        assert zeros.problem.key == blanks.problem.key
+
+
+def test_arithmetic_keeps_a_count_whole():
+    assert plan(small_unit(), Change(id="x", target="projection.lead", add=1), APPENDIX).problem
+
+
 def test_bounds_that_cross_are_na():
     unit = small_unit({"natural_mortality.log_m": {"start": -1.6, "bounds": [-1.7, -1.5]}})
     planned = plan(unit, NUMBERED[22], APPENDIX)

@@ -72,6 +72,8 @@ def test_verdicts(folder):
 def test_the_written_fix_has_the_best_minimum_as_its_baseline(folder):
     better = folder / read(folder, "units.csv", "WFM-03-trapped").better_unit.item()
     assert api.fit(better).data["fit"].objective[0] <= 3744.75
+    fixed_m = api.run(better, only="103", starts=0).data["runs"].percent_tac[1]
+    assert fixed_m == pytest.approx(read(folder, "runs.csv", "WFM-03-2001").percent_tac.iloc[103], abs=0.01)
     assert "# used only by the change that asks for it" in (better / "unit.toml").read_text()
 
 

@@ -70,6 +70,16 @@ def test_a_fit_that_runs_too_long_is_fc_and_is_not_kept(tmp_path):
     assert sensitivity.fit(small_unit(), out=tmp_path).data["fit"].status[0] == "ok"
 
 
+def test_a_tac_of_zero_is_announced_with_its_cause():
+    run = sensitivity.run(small_unit({"projection.max_annual_mortality": 0.1}), only="1", starts=0)
+    assert "baseline's TAC is 0" in run.data["units"].reasons[0]
+    assert "natural mortality alone" in run._result.units[0].notes[0]
+
+
+def test_a_verdict_on_chosen_changes_asks_for_the_whole_battery():
+    assert "whole battery" in sensitivity.run(small_unit(), only="1", starts=1).data["units"].next_step[0]
+
+
 def test_a_profile_flags_points_below_a_trapped_baseline():
     unit, name = bundled("models") / "simulated-two-minima", "TN.selectivity.log_p1"
     report = sensitivity.profile(unit, name, low=1.7, high=1.8, points=2, resources=HERE)

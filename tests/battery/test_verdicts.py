@@ -95,6 +95,7 @@ def test_thresholds_are_settings():
 def test_a_fit_held_by_a_narrowed_bound_is_no_instability():
     result = judged(Wells(bounds=(9.0, 20.0)), [NARROW])
     assert (result.verdict.name, labels(result), len(result.minima)) == ("stable", ["bound"], 1)
+    assert result.minima[0].scenarios == ["0"]
     assert result.outcomes[1].notes == ["Held by the moved bound of x."]
 
 
