@@ -18,9 +18,7 @@ from sensitivity.posterior.coordinates import Standardised
 from sensitivity.posterior.variant import FINAL_YEAR, Variant, deviance
 from sensitivity.protocol import Fit, Request
 
-MISSING = (
-    'The Bayesian methods need the nutpie sampler. Install it with: pip install "scaa-sensitivity[bayes]"'
-)
+MISSING = "The Bayesian methods need the nutpie sampler. Install it with: pip install nutpie"
 WARM_UP = 300
 TARGET_ACCEPTANCE = 0.95
 
