@@ -6,6 +6,7 @@ Needs R with TMB and jsonlite. The exit status is 1 if the answers differ.
 """
 
 import argparse
+import compileall
 import csv
 import json
 import os
@@ -24,7 +25,8 @@ from tmb import make_unit
 
 from sensitivity.errors import SensitivityError, SetupError
 from sensitivity.execution.workers import ONE_THREAD
-from sensitivity.graph.library import CACHE_VARIABLE
+from sensitivity.files import PACKAGE
+from sensitivity.graph.library import CACHE_VARIABLE, ensure_compiled
 from sensitivity.protocol import Request, Unit
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import changes_for, choose, plan
@@ -114,6 +116,8 @@ def single_fit(unit: Unit) -> float:
 def benchmark(
     path: Path, work: Path, jobs: int, repeats: int, only: str | None, library: Path | None
 ) -> bool:
+    compileall.compile_dir(PACKAGE, quiet=1)  # as pip does when it installs
+    ensure_compiled()
     unit, external, cold, rows = load_unit(path), work / "external", library is None, []
     if library is None:
         print("Compiling the TMB template ...", flush=True)
@@ -132,14 +136,11 @@ def benchmark(
         return timed(command, work, **variables)
 
     print("Timing single fits ...", flush=True)
-    tmb("single", SINGLE_FITS)
-    rows.append(
-        [
-            "One converged and checked fit",
-            single_fit(unit),
-            median(json.loads((work / "single.json").read_text())),
-        ]
-    )
+    singles = []
+    for _ in range(3 * repeats):
+        tmb("single", SINGLE_FITS)
+        singles.append((single_fit(unit), median(json.loads((work / "single.json").read_text()))))
+    rows.append(["One converged and checked fit", *map(median, zip(*singles, strict=True))])
     print("Timing the batteries ...", flush=True)
     # Each run has a new folder, so no stored fit is reused. Taking turns shares out any drift.
     turns = [(ours(f"warm-{i}"), tmb("battery", jobs)) for i in range(repeats)]

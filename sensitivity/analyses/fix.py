@@ -7,7 +7,7 @@ from typing import Any
 from sensitivity.analyses.results import Fix, Thresholds, UnitResult
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
-from sensitivity.model.program import ITERATED_SD
+from sensitivity.model.blocks import ITERATED_SD
 from sensitivity.protocol import Fit, Unit
 
 FOLDER = "better"

@@ -1,5 +1,6 @@
 """The command line, a thin layer over `sensitivity.api`."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -65,6 +66,7 @@ def build() -> Any:
 def main() -> None:
     # Threads only slow matrices this small, and would compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default slows the imports
     for stream in (sys.stdout, sys.stderr):  # a Windows code page cannot hold every unit's name
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -5,6 +5,7 @@ stop a single fit that hangs.
 """
 
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -34,6 +35,7 @@ class Lost(NamedTuple):
 
 def _prepare(parent: int) -> None:
     """The parent alone answers Ctrl-C, and no worker outlives it."""
+    gc.set_threshold(50_000)  # the default slows the imports
     signal.signal(signal.SIGINT, lambda *_: None)
 
     def watch() -> None:

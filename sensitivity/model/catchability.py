@@ -9,7 +9,8 @@ from sensitivity.assessment.data import Assessment
 from sensitivity.assessment.schema import DirectF, Fleet, Gear
 from sensitivity.assessment.values import within
 from sensitivity.model import guesses
-from sensitivity.model.program import ZERO, Default, Phase, Program, Ref
+from sensitivity.model.blocks import Default, Phase
+from sensitivity.model.program import ZERO, Program, Ref
 from sensitivity.model.variation import Subject, over_years
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from sensitivity.arrays import Ints
 from sensitivity.assessment.data import Assessment
 from sensitivity.assessment.schema import FirstAgeMortality, MortalityByLength, MortalityPrior, Pauly
-from sensitivity.model.program import Component, Default, Phase, Program, Ref, Term
+from sensitivity.model.blocks import Default, Phase
+from sensitivity.model.program import Component, Program, Ref, Term
 
 _SECTION = "natural_mortality"
 

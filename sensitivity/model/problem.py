@@ -14,8 +14,8 @@ from sensitivity.arrays import Floats
 from sensitivity.files import source_hash
 from sensitivity.graph.evaluator import Evaluator
 from sensitivity.model import starts
+from sensitivity.model.blocks import ITERATED_SD, Block, Trend
 from sensitivity.model.outputs import Outputs, State
-from sensitivity.model.program import ITERATED_SD, Block, Trend
 from sensitivity.optimise import checks, search
 from sensitivity.optimise.space import OutOfTime, Space
 from sensitivity.protocol import (

@@ -6,8 +6,6 @@ structure costs no compile.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from enum import IntEnum
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -19,46 +17,11 @@ from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.schema import Variance
 from sensitivity.graph import signature as sig
 from sensitivity.inputs.settings import Section
+from sensitivity.model.blocks import ITERATED_SD, SMALLEST_SD, Block, Default, Phase, Trend
 from sensitivity.protocol import Parameter
 
 Ref = int  # 0 is the number zero, above it are parameters, below it the map's rows
 ZERO: Ref = 0
-ITERATED_SD = "recruitment.log_sd"
-SMALLEST_SD = 0.01  # an iterated sd that falls this far has collapsed
-
-
-class Phase(IntEnum):
-    """When a parameter joins the search, unless the unit says otherwise."""
-
-    SCALE = 1
-    SHAPE = 2
-    DEVIATIONS = 3
-    VARIANCE = 4
-
-
-class Default(NamedTuple):
-    """What the model supplies for a parameter."""
-
-    start: float | Sequence[float]
-    bounds: tuple[float, float]
-    phase: int
-    step: float = 1.0  # a large move, which sets the scale of the search
-    plausible: tuple[float, float] | None = None  # where the search for other minima draws from
-    sums_to_zero: bool = False
-    may_vanish: bool = False  # its lower limit is a simpler model, not a failure
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    parameter: Parameter
-    first: int
-    phase: int
-    default: Default
-    moved: bool = False  # whether its start was outside its bounds
-
-    @property
-    def span(self) -> slice:
-        return slice(self.first, self.first + self.parameter.start.size)
 
 
 class Component(NamedTuple):
@@ -71,16 +34,6 @@ class Term(NamedTuple):
     component: Component
     log_sd: Ref
     density: int = sig.NORMAL_DENSITY
-
-
-class Trend(NamedTuple):
-    """A quadratic in time, which random starts must draw as a whole."""
-
-    level: int
-    linear: int
-    quadratic: int
-    years: int
-    plausible: tuple[float, float]
 
 
 class Program:

@@ -9,7 +9,8 @@ from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.data import Assessment
 from sensitivity.graph import signature as sig
 from sensitivity.model import guesses
-from sensitivity.model.program import ZERO, Component, Default, Phase, Program, Ref, Term
+from sensitivity.model.blocks import Default, Phase
+from sensitivity.model.program import ZERO, Component, Program, Ref, Term
 
 
 @dataclass

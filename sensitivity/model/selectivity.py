@@ -11,7 +11,8 @@ from sensitivity.assessment.data import Assessment
 from sensitivity.assessment.schema import Selectivity, Variation
 from sensitivity.graph import signature as sig
 from sensitivity.model import guesses
-from sensitivity.model.program import ZERO, Component, Default, Phase, Program, Term
+from sensitivity.model.blocks import Default, Phase
+from sensitivity.model.program import ZERO, Component, Program, Term
 from sensitivity.model.variation import Subject, deviations, note_unused, over_years
 
 _UNSELECTED = -700.0  # the log of a zero adjustment

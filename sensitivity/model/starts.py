@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensitivity.arrays import Floats, Mask
-from sensitivity.model.program import Block, Trend
+from sensitivity.model.blocks import Block, Trend
 from sensitivity.sampling import latin_hypercube
 
 

@@ -9,7 +9,8 @@ from sensitivity.arrays import Mask
 from sensitivity.assessment.checks import FaultFound
 from sensitivity.assessment.schema import Variation
 from sensitivity.assessment.values import Parameter, within
-from sensitivity.model.program import ZERO, Component, Default, Phase, Program, Ref, Term, Trend
+from sensitivity.model.blocks import Default, Phase, Trend
+from sensitivity.model.program import ZERO, Component, Program, Ref, Term
 
 
 class Subject(NamedTuple):

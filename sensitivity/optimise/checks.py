@@ -41,7 +41,10 @@ def _loose(space: Space, end: End) -> tuple[Mask, Floats]:
 def _curvatures(objective: Objective, space: Space, end: End, loose: Mask) -> tuple[View, Floats, Floats]:
     assert end.hessian is not None
     view, kept = View(objective, space, end.x, loose), loose[space.free]
-    curvature, directions = view.modes(end.hessian[np.ix_(kept, kept)])
+    if end.modes and kept.all():
+        curvature, directions = (part.copy() for part in end.modes)
+    else:
+        curvature, directions = view.modes(end.hessian[np.ix_(kept, kept)])
     # Forward differences blur the smallest curvatures, so those are measured again both ways.
     doubtful = min(int((curvature < 0.5).sum()), 40)
     if doubtful:

@@ -100,6 +100,7 @@ def descend(
 ) -> tuple[Point, bool]:
     """Steps until the predicted gain is below `tolerance`; says whether that was reached."""
     left, right = np.empty((2, view.size)), np.empty((2, view.size))
+    update = np.empty_like(inverse)
     for _ in range(iterations):
         step = bounded_step(view, point, inverse)
         slope = float(point.gradient @ step)
@@ -114,6 +115,6 @@ def descend(
             mapped = inverse @ change
             left[0] = right[1] = s
             left[1] = right[0] = (0.5 * (1 + (change @ mapped) / bend) * s - mapped) / bend
-            inverse += left.T @ right
+            inverse += np.matmul(left.T, right, out=update)
     view.check_time()
     return point, False

@@ -20,6 +20,7 @@ class End(NamedTuple):
     value: float
     gradient: Floats
     hessian: Floats | None  # over the free parameters, in large moves; None if it never began
+    modes: tuple[Floats, Floats] | None = None  # of that Hessian, if they are at hand
 
 
 def minimise(objective: Objective, space: Space, phased: bool, deadline: float = math.inf) -> End:
@@ -37,9 +38,9 @@ def minimise(objective: Objective, space: Space, phased: bool, deadline: float =
                 break
         x = view.full(point.y)
     view = View(objective, space, x, space.free, deadline)
-    point, hessian = _finish(view, space)
+    point, hessian, modes = _finish(view, space)
     x = view.full(point.y)
-    return End(x, *objective(x), hessian)
+    return End(x, *objective(x), hessian, modes)
 
 
 def _patience(view: View) -> int:
@@ -47,14 +48,14 @@ def _patience(view: View) -> int:
     return 30 + view.size // 2
 
 
-def _finish(view: View, space: Space) -> tuple[Point, Floats]:
+def _finish(view: View, space: Space) -> tuple[Point, Floats, tuple[Floats, Floats] | None]:
     """Descends until a fresh Hessian, which the checks need anyway, finds nowhere to go."""
     point = at(view, view.start)
     idle = 0
     for _ in range(ROUNDS):
         hessian, origin = view.hessian(point.y, point.gradient), point
         if view.size == len(view.groups):
-            return point, hessian
+            return point, hessian, None
         curvature, directions = view.modes(hessian)
         inverse = safe_inverse(curvature, directions, point.gradient)
         point, settled = descend(view, point, inverse, FINE, _patience(view))
@@ -65,11 +66,11 @@ def _finish(view: View, space: Space) -> tuple[Point, Floats]:
             point = _let_vanish(view, point, space.may_vanish[view.index] & (hessian.diagonal() < WEAK))
             point = _let_empty(view, point, space, hessian.diagonal() < WEAK)
             if np.abs(point.y - origin.y).max() < 1e-3:
-                return point, hessian
+                return point, hessian, (curvature, directions)
         idle = idle + 1 if origin.value - point.value < 1e-6 else 0
         if idle == 3 or (space.iterated[view.index] & (point.y <= view.lower)).any():
             break
-    return point, view.hessian(point.y, point.gradient)
+    return point, view.hessian(point.y, point.gradient), None
 
 
 def _polish(view: View, point: Point, inverse: Floats) -> Point:

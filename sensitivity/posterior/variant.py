@@ -8,8 +8,8 @@ import numpy as np
 
 from sensitivity.arrays import Floats, Ints
 from sensitivity.files import source_hash
+from sensitivity.model.blocks import Block
 from sensitivity.model.problem import CatchAtAge
-from sensitivity.model.program import Block
 from sensitivity.protocol import Estimates, Parameter, flatten
 
 NAMED_SD = "variance.log_sds."

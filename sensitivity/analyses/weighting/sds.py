@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sensitivity.assessment.values import Sd
 from sensitivity.errors import InputError
 from sensitivity.execution.tasks import Analysis, Task
-from sensitivity.model.program import ITERATED_SD
+from sensitivity.model.blocks import ITERATED_SD
 from sensitivity.posterior.variant import NAMED_SD
 from sensitivity.protocol import Fit, Request, Unit, flatten
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
