@@ -114,7 +114,7 @@ def single_fit(unit: Unit) -> float:
 
 
 def benchmark(
-    path: Path, work: Path, jobs: int, repeats: int, only: str | None, library: Path | None
+    path: Path, work: Path, jobs: int, repeats: int, only: str | None, library: Path | None, plain: bool
 ) -> bool:
     compileall.compile_dir(PACKAGE, quiet=1)  # as pip does when it installs
     ensure_compiled()
@@ -128,7 +128,8 @@ def benchmark(
     (work / "plan.json").write_text(json.dumps(tmb_plan(load_unit(external), only)))
 
     def tmb(mode: str, count: int) -> float:
-        return timed(["Rscript", BATTERY, mode, work / "plan.json", work / f"{mode}.json", count], external)
+        files = [work / "plan.json", work / f"{mode}.json"]
+        return timed(["Rscript", BATTERY, mode, *files, count, *["plain"] * plain], external)
 
     def ours(out: str, **variables: str) -> float:
         command = [sys.executable, "-c", "from sensitivity.cli import main; main()", "run", path.resolve()]
@@ -174,13 +175,14 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=3, help="batteries to take the median of (default 3)")
     parser.add_argument("--only", help="only these changes, such as 1-20,108")
     parser.add_argument("--library", type=Path, help="the compiled template; the first run is then not timed")
+    parser.add_argument("--plain", action="store_true", help="leave nlminb's scale at its default of 1")
     given = parser.parse_args()
     if min(given.jobs, given.repeats) < 1:
         parser.error("--jobs and --repeats must be 1 or more")
     with tempfile.TemporaryDirectory() as scratch:
         try:
             agreed = benchmark(
-                given.unit, Path(scratch), given.jobs, given.repeats, given.only, given.library
+                given.unit, Path(scratch), given.jobs, given.repeats, given.only, given.library, given.plain
             )
         except SensitivityError as error:
             parser.exit(2, f"{error}\n")

@@ -1,6 +1,7 @@
 # TMB's side of benchmarks/speed.py, run in the external unit's folder.
 #   Rscript battery.R battery PLAN.json OUT.json CORES    every scenario, in this one process
 #   Rscript battery.R single PLAN.json OUT.json REPEATS   the seconds of each of several baseline fits
+# A last argument "plain" leaves nlminb's scale at its default.
 for (file in c("model.R", "projection.R", "fit.R")) source(file)
 invisible(loadNamespace("TMB"))
 dyn.load(TMB::dynlib("whitefish"))
@@ -9,6 +10,7 @@ arguments <- commandArgs(trailingOnly = TRUE)
 plan <- jsonlite::fromJSON(arguments[2], simplifyDataFrame = FALSE)
 constants <- jsonlite::fromJSON("constants.json")
 count <- as.integer(arguments[4])
+if (identical(arguments[5], "plain")) SCALE <- 1
 
 converged <- function(fit) is.null(fit$failure) && fit$hessian_ok && fit$max_gradient < GRADIENT_LIMIT
 

@@ -100,7 +100,7 @@ def test_sds_tied_to_a_common_sigma_keep_their_values(tmp_path):
 
 def test_methods_that_cannot_run_say_why(monkeypatch):
     monkeypatch.setattr(nuts, "available", lambda: False)
-    with pytest.raises(InputError, match=r"pip install \"scaa-sensitivity\[bayes\]\""):
+    with pytest.raises(InputError, match="pip install nutpie"):
         sensitivity.weights(small_unit(), methods="weak")
     found = sensitivity.weights(small_unit(fleets=("TN",)), resources=ONE).data["weights"].set_index("method")
     assert found.status.tolist() == ["ok", "ok", "na", "na", "ok"]
