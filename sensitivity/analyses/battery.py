@@ -64,11 +64,6 @@ def battery(
     )
     if proof.minima and (proof.minima[0].kind == "better" or not baseline.ok):
         result = replace(result, fix=(yield from fix.confirm(unit, folder, proof.minima[0].fit, thresholds)))
-    if fix.moves_m(result):
-        note = (
-            "The copy at the best minimum starts M at its estimate, so change 103 will show no effect on it."
-        )
-        result = replace(result, notes=[*result.notes, note])
     partial = len(changes) < len(changes_for(unit, catalogue))
     restarted = [(problems[name], fit) for name, fit in same.items()]
     verdict = ignored_starts.checked(
@@ -114,8 +109,25 @@ def _changed(
     held = [name for name in fit.on_bound if fit.ok and name not in baseline.on_bound]
     if held:
         notes.append(f"It rests on a bound of {name_elements(held)}, which the baseline does not.")
+    if pinned := _fixed_at_estimate(planned, baseline):
+        notes.append(
+            f"It fixes {name_elements(pinned)} at a start that equals the estimate, so it can show no effect."
+        )
     label: Label = "split" if other else ""
     return Outcome(planned.scenario, fit, False, label, other, notes=notes + fit.notes, held=bool(held))
+
+
+def _fixed_at_estimate(planned: Planned, baseline: Fit) -> list[str]:
+    """As happens to change 103 when the starts were copied from an earlier fit."""
+    assert planned.problem is not None
+    errors, estimates = baseline.standard_errors, flatten(baseline.estimates)
+    return [
+        name
+        for parameter in planned.problem.parameters
+        if parameter.fixed
+        for name, start in zip(parameter.element_names(), parameter.start, strict=True)
+        if name in errors and abs(start - estimates[name]) < 0.001 * errors[name]
+    ]
 
 
 def _searched(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sensitivity.analyses.results import Fix, Thresholds, UnitResult
+from sensitivity.analyses.results import Fix, Thresholds
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.model.blocks import ITERATED_SD
@@ -45,11 +45,6 @@ def confirm(unit: Unit, folder: str, best: Fit, thresholds: Thresholds) -> Analy
         if confirmed := fit.ok and thresholds.agree(fit, best):
             break
     return Fix(f"{FOLDER}/{folder}", fit, confirmed, kept)
-
-
-def moves_m(unit: UnitResult) -> bool:
-    """Whether the copy had to give up the declared start of M."""
-    return unit.fix is not None and not unit.fix.kept and _M in unit.minima[0].fit.standard_errors
 
 
 def files(unit: Unit, best: Fit, kept: Sequence[str] = ()) -> dict[str, bytes]:

@@ -70,6 +70,15 @@ def test_a_fit_that_runs_too_long_is_fc_and_is_not_kept(tmp_path):
     assert sensitivity.fit(small_unit(), out=tmp_path).data["fit"].status[0] == "ok"
 
 
+def test_fixing_m_at_a_start_copied_from_its_estimate_gets_a_note():
+    def note(unit):
+        return sensitivity.run(unit, only="103", starts=0).data["runs"].notes[1]
+
+    estimate = sensitivity.fit(small_unit()).data["estimates"].set_index("parameter").estimate
+    copied = small_unit({"natural_mortality.log_m.start": float(estimate["natural_mortality.log_m"])})
+    assert "can show no effect" in note(copied) and not note(small_unit())
+
+
 def test_a_tac_of_zero_is_announced_with_its_cause():
     run = sensitivity.run(small_unit({"projection.max_annual_mortality": 0.1}), only="1", starts=0)
     assert "baseline's TAC is 0" in run.data["units"].reasons[0]
