@@ -22,7 +22,7 @@ from sensitivity.errors import SetupError
 from sensitivity.files import source_hash, write_atomically
 
 CACHE_VARIABLE = "SENSITIVITY_CACHE"
-COMPILING = "Compiling the model. This happens once after installing and takes about 20 seconds"
+COMPILING = "Compiling the model. This happens once after installing and takes about half a minute"
 
 Announce = Callable[[str], AbstractContextManager[Any]]
 
