@@ -141,7 +141,8 @@ def _better(unit: UnitResult, thresholds: Thresholds) -> list[str]:
         )
         return [
             f"The baseline is not the best fit: {' and '.join(sources)} reached a minimum {gap(unit, best.fit)} "
-            f"(objective {best.fit.value:,.2f}), whose {shift(unit, best.fit)}.{held}"
+            f"(objective {best.fit.value:,.2f}), whose {shift(unit, best.fit)}.{held}",
+            *_also_better(unit),
         ]
     # A lower fit inside the baseline's bounds is a fact, even if polishing it did not converge.
     lower = [o for o in unit.applicable if o.minimum == "better"]
@@ -151,6 +152,15 @@ def _better(unit: UnitResult, thresholds: Thresholds) -> list[str]:
             f"The baseline is not the best fit: {_ids(lower)} ended {gap(unit, fit)}, where the {shift(unit, fit)}."
         ]
     return []
+
+
+def _also_better(unit: UnitResult) -> list[str]:
+    others = [minimum.fit for minimum in unit.minima[1:] if minimum.kind == "better"]
+    if not others:
+        return []
+    farthest = max(others, key=lambda fit: abs(unit.effect(fit) or 0))
+    beat = count(len(others), "more minimum also beats", "more minima also beat")
+    return [f"{beat} the baseline; at {'one' if others[1:] else 'it'}, the {shift(unit, farthest)}."]
 
 
 def _alternates(unit: UnitResult) -> list[str]:

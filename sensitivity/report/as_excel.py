@@ -1,9 +1,12 @@
 """A document as a workbook: a summary, then a sheet for each table, with numbers stored as numbers."""
 
 import io
+from textwrap import wrap
 from typing import Any
 
 from sensitivity.report.document import Card, Cell, Document, Table, printable, table
+
+_WIDEST = 70  # characters
 
 
 def write(document: Document) -> bytes:
@@ -57,14 +60,14 @@ def _fill(sheet: Any, each: Table) -> None:
     from openpyxl.styles import Alignment, Border, Font, Side
     from openpyxl.utils import get_column_letter
 
-    bold, ruled = Font(bold=True), Border(bottom=Side("thin"))
+    bold, ruled = Font("Calibri", 11, bold=True), Border(bottom=Side("thin"))
     wrapped, right = Alignment(wrap_text=True, vertical="top"), Alignment(horizontal="right")
     lead = [each.group_name.capitalize()] if each.grouped else []
     wordy = [True] * len(lead) + each.wordy
     rows = [[*(Cell(row.group, row.group) for _ in lead), *row.cells] for row in each.rows]
     headings = lead + each.headings
     widths = [
-        min(70, 3 + max([len(heading), *(len(row[c].shown) for row in rows)]))
+        min(_WIDEST, 3 + max([len(heading), *(len(row[c].shown) for row in rows)]))
         for c, heading in enumerate(headings)
     ]
     _put(sheet, 1, 1, each.title).alignment = wrapped
@@ -75,6 +78,10 @@ def _fill(sheet: Any, each: Table) -> None:
         cell.font, cell.border, cell.alignment = bold, ruled, wrapped if wordy[c - 1] else right
         sheet.column_dimensions[get_column_letter(c)].width = width
     for r, row in enumerate(rows, 3):
+        # Not every program grows a row to fit its wrapped text.
+        lines = max((len(wrap(c.text, _WIDEST - 3)) for c in row if len(c.text) > _WIDEST - 3), default=1)
+        if lines > 1:
+            sheet.row_dimensions[r].height = min(15 * lines, 409)  # Excel's tallest
         for c, source in enumerate(row, 1):
             if source.numeric:
                 _put(sheet, r, c, source.value).number_format = _number_format(source)

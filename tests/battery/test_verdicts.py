@@ -68,6 +68,16 @@ def test_the_search_finds_what_no_change_reaches():
     assert [(m.kind, m.starts) for m in result.minima] == [("better", 6), ("baseline", 14)]
 
 
+def test_the_verdict_tells_of_other_better_minima():
+    result = judged(
+        Wells((HOME, (19.0, 40.0, 110.0), (15.0, 45.0, 120.0), (2.0, 48.0, 300.0))), [], starts=20
+    )
+    assert (
+        result.verdict.evidence[1]
+        == "2 more minima also beat the baseline; at one, the TAC is 200.0% higher."
+    )
+
+
 def test_a_verdict_without_the_search_says_so():
     assert "The search for other minima was off." in judged(Wells(), [UP]).verdict.evidence
 
