@@ -50,7 +50,7 @@ def compile_graph() -> library.MachineCode:
     exec(_entry_source(), scope)
     table = numba.types.CPointer(numba.types.voidptr)
     shapes = numba.types.CPointer(numba.int64)
-    entry = numba.cfunc(numba.float64(table, shapes, table, numba.int64))(scope["entry"])
+    entry: Any = numba.cfunc(numba.float64(table, shapes, table, numba.int64))(scope["entry"])
     name, _, (code, _) = entry._library.serialize_using_object_code()
     return library.MachineCode(name, entry.native_name, code)
 

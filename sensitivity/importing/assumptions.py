@@ -86,7 +86,7 @@ def _gear(draft: Draft, gear: str) -> None:
             np.nansum(draft.tables.get(f"{gear}.composition.table", np.ones((len(draft.years), 1))), axis=1)
             > 0
         )
-        columns["sample_size"] = SAMPLE_SIZE * sampled
+        columns["sample_size"] = np.asarray(SAMPLE_SIZE * sampled, float)
         draft.assumed[f"{gear}.sample_size"] = (
             f"{gear} has sample_size = {SAMPLE_SIZE:g} in each year with ages: it weights the age composition."
         )

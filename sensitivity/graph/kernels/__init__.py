@@ -10,4 +10,5 @@ import numba
 
 Array = Any  # Numba ignores annotations
 
-kernel: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+kernel: Any = numba.njit(**_OPTIONS)
