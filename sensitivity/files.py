@@ -25,6 +25,10 @@ def write_atomically(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 def safe_name(name: str) -> str:
     """A file name that is valid on every system and cannot point outside its folder."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()

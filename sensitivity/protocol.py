@@ -3,7 +3,7 @@
 The built-in catch-at-age model, an external program and a Python object all look like this.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, Self
 
@@ -145,6 +145,11 @@ class Unit(Protocol):
 
     def files(self, edits: Mapping[str, Any] | None = None) -> dict[str, bytes]:
         """A self-contained copy of the unit's files, with these settings rewritten."""
+
+
+def best_first(fits: Iterable[Fit]) -> list[Fit]:
+    """Fits of one objective: the converged before the failed, and the lower before the higher."""
+    return sorted(fits, key=lambda fit: (not fit.ok, fit.value))
 
 
 def flatten(estimates: Estimates) -> dict[str, float]:

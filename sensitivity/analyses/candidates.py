@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sensitivity.analyses.weighting.sds import Edits, held_at, lowest, sd_priors, without_unused
+from sensitivity.analyses.weighting.sds import Edits, held_at, sd_priors, without_unused
 from sensitivity.assessment.schema import Selectivity
 from sensitivity.errors import InputError, NotApplicable, nearest
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.inputs.settings import TomlFile
 from sensitivity.posterior.laplace import Marginal
 from sensitivity.posterior.variant import NAMED_SD
-from sensitivity.protocol import Fit, Request, flatten
+from sensitivity.protocol import Fit, Request, best_first, flatten
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
 from sensitivity.units.loading import PathLike
 
@@ -200,7 +200,7 @@ def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]
     fits = yield [
         Task(problem, Request(start, hold=hold)) for start in [None, *problem.random_starts(starts, seed)]
     ]
-    if not (best := lowest(fits)).ok:
+    if not (best := best_first(fits)[0]).ok:
         return best
     (fit,) = yield [Task(Marginal(problem, priors), Request(best.estimates, phased=False, details=True))]
     return with_scale_checked(fit)

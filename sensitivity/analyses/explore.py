@@ -14,7 +14,7 @@ from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.global_methods.designs import Design
 from sensitivity.global_methods.factors import Factor
 from sensitivity.global_methods.ranking import CannotRank, Ranking, disputed, sadr
-from sensitivity.protocol import Fit, Problem, Quantity, Request, Unit
+from sensitivity.protocol import Fit, Problem, Quantity, Request, Unit, best_first
 
 _AT_ONCE = 1024  # points whose problems are in memory together
 
@@ -120,7 +120,7 @@ def _refit(
         requests.append(Request(baseline.estimates, phased=False))
     fits = iter((yield [Task(problem, request) for problem in problems.values() for request in requests]))
     for row in problems:
-        best, *others = sorted((next(fits) for _ in requests), key=lambda fit: (not fit.ok, fit.value))
+        best, *others = best_first(next(fits) for _ in requests)
         split = any(other.ok and not Thresholds().agree(other, best) for other in others)
         log = {name: value for name, value in best.details.items() if name == "log_file"}
         points[row] = Point(replace(best, estimates={}, details=log, components={}), split)

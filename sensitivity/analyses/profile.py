@@ -8,7 +8,7 @@ import numpy as np
 from sensitivity.analyses.results import Thresholds
 from sensitivity.errors import InputError, nearest
 from sensitivity.execution.tasks import Analysis, Task
-from sensitivity.protocol import Fit, Parameter, Quantity, Request, Unit, flatten
+from sensitivity.protocol import Fit, Parameter, Quantity, Request, Unit, best_first, flatten
 
 CUTOFF = 1.920729  # half the 95% point of chi-squared with one degree of freedom
 _RANDOM_STARTS = 4
@@ -82,7 +82,9 @@ def profile(
     requests = [Request(start, hold={name: v}) for v in values for start in starts]
     requests += [Request(baseline.estimates, False, {name: v}) for v in values if baseline.estimates]
     tried = yield [Task(problem, request) for request in requests]
-    fits = [_best([f for r, f in zip(requests, tried, strict=True) if r.hold[name] == v]) for v in values]
+    fits = [
+        best_first(f for r, f in zip(requests, tried, strict=True) if r.hold[name] == v)[0] for v in values
+    ]
 
     changed = [i for i, fit in enumerate(fits) if fit.ok]
     while changed:  # a lower basin spreads to its neighbours until it is no longer the lowest
@@ -104,10 +106,6 @@ def profile(
         fits,
         thresholds,
     )
-
-
-def _best(fits: list[Fit]) -> Fit:
-    return min(fits, key=lambda fit: (not fit.ok, fit.value))
 
 
 def _grid(

@@ -12,7 +12,7 @@ from sensitivity.analyses.rho import Peel, Retro
 from sensitivity.assessment.reader import FEWEST_YEARS
 from sensitivity.errors import InputError, NotApplicable
 from sensitivity.execution.tasks import Analysis, Task, together
-from sensitivity.protocol import Fit, Request, Unit
+from sensitivity.protocol import Fit, Request, Unit, best_first
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
 
 
@@ -80,7 +80,7 @@ def _peel(unit: CatchAtAgeUnit, last_year: int, full: Fit, thresholds: Threshold
         return Peel(last_year, Fit("na", str(why)))
     requests = [Request(details=True), *([Request(full.estimates, False, details=True)] if full.ok else [])]
     fits = yield [Task(cut.problem(), request) for request in requests]
-    best, *others = sorted(fits, key=lambda fit: (not fit.ok, fit.value))
+    best, *others = best_first(fits)
     notes = [
         f"{path} has no data yet, and is left out."
         for path in unit.settings.gears

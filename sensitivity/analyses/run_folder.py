@@ -1,7 +1,6 @@
 """A run's own record: `results.json`, `manifest.json` and the copies of its units."""
 
 import contextlib
-import hashlib
 import json
 import platform
 from collections.abc import Mapping, Sequence
@@ -17,7 +16,7 @@ from sensitivity.analyses import fix
 from sensitivity.analyses.results import RunResult
 from sensitivity.errors import InputError
 from sensitivity.execution.folder import LEDGER
-from sensitivity.files import source_hash
+from sensitivity.files import sha256, source_hash
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import Catalogue
 
@@ -37,10 +36,6 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
 def unit_copies(units: Sequence[Unit], folders: Sequence[str]) -> dict[str, bytes]:
     pairs = zip(units, folders, strict=True)
     return {
@@ -52,8 +47,8 @@ def unit_copies(units: Sequence[Unit], folders: Sequence[str]) -> dict[str, byte
 
 def fingerprint(copies: Mapping[str, bytes], catalogue: Catalogue, settings: Mapping[str, Any]) -> str:
     """The same for two runs that must give the same results."""
-    parts = [{name: _sha256(content) for name, content in copies.items()}, catalogue.texts, dict(settings)]
-    return _sha256(json.dumps([*parts, source_hash("graph", "model", "optimise")], default=repr).encode())
+    parts = [{name: sha256(content) for name, content in copies.items()}, catalogue.texts, dict(settings)]
+    return sha256(json.dumps([*parts, source_hash("graph", "model", "optimise")], default=repr).encode())
 
 
 def record(
@@ -80,8 +75,8 @@ def record(
         },
         "seed": run.seed,
         "units": {unit.name: f"{UNITS}/{unit.folder}" for unit in run.units},
-        "inputs": {name: _sha256(content) for name, content in copies.items()},
-        "catalogue_sha256": [_sha256(text.encode()) for text in catalogue.texts],
+        "inputs": {name: sha256(content) for name, content in copies.items()},
+        "catalogue_sha256": [sha256(text.encode()) for text in catalogue.texts],
         "fingerprint": mark,
     }
     return files | {MANIFEST: json.dumps(manifest, indent=2).encode()}

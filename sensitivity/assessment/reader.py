@@ -64,11 +64,7 @@ class Reader:
         assessment = Assessment(self._with_ageing_tables(), self.years, self._tables)
         raise_all(map(self._placed, checks.of_data(assessment)))
         self.notes += checks.dropped_data(assessment)
-        if self.toml.code_page_guessed:
-            self.notes.append(
-                f"{self.toml.path.name} is not UTF-8, so it was read as Western European text. If a "
-                "name looks wrong, save it as UTF-8."
-            )
+        self.notes += self.toml.notes
         return assessment
 
     def _placed(self, fault: checks.Fault) -> str:

@@ -1,7 +1,6 @@
 """An output folder: one writer at a time, and never a change to a file that someone else wrote."""
 
 import contextlib
-import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
@@ -10,15 +9,11 @@ from typing import Self
 
 from sensitivity.errors import InputError, SetupError
 from sensitivity.execution.store import Store
-from sensitivity.files import PARTIAL, write_atomically
+from sensitivity.files import PARTIAL, sha256, write_atomically
 
 LEDGER = ".sensitivity-files.json"
 LOCK = ".sensitivity-lock"
 FITS = "fits"
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 class OutputFolder:
@@ -135,14 +130,14 @@ class OutputFolder:
         self._refuse_foreign(files)
         before = {name: list(hashes) for name, hashes in self._ledger.items()}
         for name, content in files.items():  # claimed first, so that a kill cannot leave an unknown file
-            self._ledger[name] = [*before.get(name, []), _digest(content)]
+            self._ledger[name] = [*before.get(name, []), sha256(content)]
         self._save_ledger()
         failures = []
         stale = [name for name in before if name not in files and replace_all]
         for name in [*stale, *files]:
             file = self.path / name
             try:
-                edited = file.is_file() and _digest(file.read_bytes()) not in self._ledger[name]
+                edited = file.is_file() and sha256(file.read_bytes()) not in self._ledger[name]
                 if name in files:
                     if edited:
                         self._set_aside(file)

@@ -39,3 +39,10 @@ def test_weights_in_other_units_get_a_note():
 
 def test_a_window_longer_than_the_data_gets_a_note():
     assert "all 15 years are averaged" in small_unit({"projection.recent_years": 50}).notes[0]
+
+
+def test_a_guessed_code_page_gets_a_note(tmp_path):
+    settings = write_unit(tmp_path / "unit", name="Rivière") / "unit.toml"
+    settings.write_bytes(settings.read_text(encoding="utf-8").encode("cp1252"))
+    unit = load_unit(settings)
+    assert unit.name == "Rivière" and "unit.toml is not UTF-8" in unit.notes[0]

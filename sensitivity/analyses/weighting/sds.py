@@ -10,7 +10,7 @@ from sensitivity.errors import InputError
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.model.blocks import ITERATED_SD
 from sensitivity.posterior.variant import NAMED_SD
-from sensitivity.protocol import Fit, Request, Unit, flatten
+from sensitivity.protocol import Fit, Request, Unit, best_first, flatten
 from sensitivity.units.catch_at_age import CatchAtAgeUnit
 
 Edits = dict[str, Any]
@@ -123,11 +123,7 @@ def with_sds(unit: CatchAtAgeUnit, baseline: Fit, sds: Mapping[str, Sds]) -> Edi
     return without_unused(unit, held_at(unit, baseline) | edits)
 
 
-def lowest(fits: list[Fit]) -> Fit:
-    return min(fits, key=lambda fit: (not fit.ok, fit.value))
-
-
 def refit(unit: CatchAtAgeUnit, near: Fit) -> Analysis[Fit]:
     """From the declared starts and from an earlier solution; the lower converged fit stands."""
     requests = [Request(details=True), Request(near.estimates or None, False, details=True)]
-    return lowest((yield [Task(unit.problem(), request) for request in requests]))
+    return best_first((yield [Task(unit.problem(), request) for request in requests]))[0]
