@@ -13,6 +13,7 @@ ROUGH = 0.05  # predicted gain at which an early phase hands over
 FINE = 1e-9
 WEAK = 1e-2  # a curvature this small may be a plateau, not a minimum
 ROUNDS = 25
+WAYS_BACK = (1.0, 0.75, 1.25)  # from a plateau, as shares of the way to the start
 
 
 class End(NamedTuple):
@@ -28,7 +29,15 @@ def minimise(objective: Objective, space: Space, phased: bool, deadline: float =
     everything = View(objective, space, x, space.free)
     if math.isinf(at(everything, everything.start).value):
         return End(x, math.inf, x, None)
-    for phase in sorted(set(space.phase[space.free].tolist()))[:-1] if phased else ():
+    phases = sorted(set(space.phase[space.free].tolist()))[:-1] if phased else []
+    return _through(objective, space, x, phases, deadline, may_return=True)
+
+
+def _through(
+    objective: Objective, space: Space, x: Floats, phases: list[int], deadline: float, may_return: bool
+) -> End:
+    """Through these early phases, then with every parameter free."""
+    for done, phase in enumerate(phases, 1):
         view = View(objective, space, x, space.free & (space.phase <= phase), deadline)
         point = at(view, view.start)
         for _ in range(4):
@@ -37,10 +46,30 @@ def minimise(objective: Objective, space: Space, phased: bool, deadline: float =
             if settled:
                 break
         x = view.full(point.y)
+        back = np.where(_stranded(view, point, space), space.feasible_start() - x, 0.0)
+        if may_return and back.any():
+            starts = (np.clip(x + share * back, space.lower, space.upper) for share in (*WAYS_BACK, 0.0))
+            starts = (np.where(space.free, start, x) for start in starts)
+            ends = [_through(objective, space, start, phases[done:], deadline, False) for start in starts]
+            lowest = min(end.value for end in ends)
+            return next((end for end in ends if end.value < lowest + 1e-6), ends[0])
     view = View(objective, space, x, space.free, deadline)
     point, hessian, modes = _finish(view, space)
     x = view.full(point.y)
     return End(x, *objective(x), hessian, modes)
+
+
+def _stranded(view: View, point: Point, space: Space) -> Mask:
+    """The parameters that a phase left where they have no effect, as when a curve saturates.
+
+    No later phase would find a slope to bring them back by, except in rounding.
+    """
+    stranded = np.zeros(space.start.size, bool)
+    able = (space.group[view.index] < 0) & ~space.may_vanish[view.index]
+    for i in np.flatnonzero(able & (np.abs(point.gradient) < WEAK)):
+        nudged = point.y + 1e-4 * (np.arange(view.size) == i)
+        stranded[view.index[i]] = abs(view(nudged)[1][i] - point.gradient[i]) < 1e-4 * WEAK
+    return stranded
 
 
 def _patience(view: View) -> int:

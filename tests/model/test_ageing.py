@@ -88,6 +88,15 @@ def test_all_eleven_models_converge_on_wfm03(shared):
         assert unit.changed({"ageing_error": periods}).problem().solve(Request()).ok, name
 
 
+def test_rounding_does_not_decide_whether_a_saturated_curve_comes_back(shared):
+    unit = sensitivity.load_unit(shared / "units" / "wfm03")
+    problem = unit.changed({"ageing_error": MODELS["ageing-2"]}).problem()
+    start, random = problem.space().start, np.random.default_rng(0)
+    for _ in range(6):
+        fit = problem.solve(Request(problem.estimates(start + 1e-12 * random.standard_normal(start.size))))
+        assert (fit.status, fit.objective) == ("ok", pytest.approx(3693.384, abs=0.01))
+
+
 def test_a_run_ranks_the_true_model_first(tmp_path):
     truth = {"ageing_error": {"mean": [0.5, 1], "sd": [0.25, 0]}} | {
         f"fleets.{k}.sample_size": 2000 for k in ("TN", "GN")
