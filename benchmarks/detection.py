@@ -17,19 +17,19 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from sensitivity.analyses import fix
-from sensitivity.analyses.battery import DEFAULT_STARTS, battery
-from sensitivity.analyses.results import Thresholds
+from sensitivity.analyses.battery import fix
+from sensitivity.analyses.battery.method import DEFAULT_STARTS, battery
+from sensitivity.analyses.battery.results import Thresholds
 from sensitivity.execution.executor import Executor, Resources
 from sensitivity.execution.store import Store
 from sensitivity.execution.tasks import Task
-from sensitivity.files import bundled
-from sensitivity.inputs.settings import assign
+from sensitivity.files.disk import bundled
+from sensitivity.files.settings import assign
 from sensitivity.protocol import Estimates, Request, Unit
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import changes_for
 from sensitivity.simulation import Truth, simulate
-from sensitivity.units.loading import load_unit
+from sensitivity.units import load_unit
 
 REFERENCE_STARTS = 60
 DATA_SETS = 8  # for each structure; the one with the hardest trap is kept

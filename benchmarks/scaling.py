@@ -20,8 +20,8 @@ from typing import Any
 import psutil
 from tabulate import tabulate
 
-from sensitivity.files import bundled
-from sensitivity.graph.library import ensure_compiled
+from sensitivity.catch_at_age.graph.library import ensure_compiled
+from sensitivity.files.disk import bundled
 from sensitivity.simulation import Simulated, Truth, simulate
 
 COMMAND = [sys.executable, "-m", "sensitivity"]

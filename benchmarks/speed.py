@@ -23,14 +23,14 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 from tmb import make_unit
 
+from sensitivity.catch_at_age.graph.library import CACHE_VARIABLE, ensure_compiled
 from sensitivity.errors import SensitivityError, SetupError
 from sensitivity.execution.workers import ONE_THREAD
-from sensitivity.files import PACKAGE
-from sensitivity.graph.library import CACHE_VARIABLE, ensure_compiled
+from sensitivity.files.disk import PACKAGE
 from sensitivity.protocol import Request, Unit
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import changes_for, choose, plan
-from sensitivity.units.loading import load_unit
+from sensitivity.units import load_unit
 
 BATTERY = Path(__file__).resolve().parent / "tmb" / "battery.R"
 OBJECTIVE_TOLERANCE = 1e-3

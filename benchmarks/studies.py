@@ -17,15 +17,17 @@ from typing import NamedTuple, TypeVar
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from sensitivity.analyses import candidates, select, simulate
-from sensitivity.analyses.simulate import Median, Trial, errors_of
-from sensitivity.analyses.weighting.bayes import Sampling
+from sensitivity.analyses.select import candidates
+from sensitivity.analyses.select import method as select
+from sensitivity.analyses.simulate import method as simulate
+from sensitivity.analyses.simulate.method import Median, Trial, errors_of
+from sensitivity.analyses.weights.bayes import Sampling
+from sensitivity.catch_at_age.posterior import nuts
+from sensitivity.catch_at_age.simulator.replicates import Replicate, from_truth, operating_models
 from sensitivity.errors import SensitivityError
 from sensitivity.execution.executor import Executor, Resources
 from sensitivity.execution.tasks import Analysis, together
-from sensitivity.posterior import nuts
 from sensitivity.simulation import read_truth
-from sensitivity.simulation.replicates import Replicate, from_truth, operating_models
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ import copy
 
 import numpy as np
 
-from sensitivity.inputs.settings import assign
+from sensitivity.files.settings import assign
 from sensitivity.simulation import Truth, simulate
 
 FIRST_YEAR = 2001

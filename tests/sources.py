@@ -7,7 +7,7 @@ import openpyxl
 import rdata
 from simulated import small_unit
 
-from sensitivity.admb.dat import write_dat
+from sensitivity.files.admb.dat import write_dat
 
 TABLES = small_unit(years=10).assessment.tables
 YEARS, AGES = range(2001, 2011), range(3, 11)

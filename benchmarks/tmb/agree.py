@@ -14,7 +14,7 @@ import make_unit
 import pandas as pd
 
 import sensitivity
-from sensitivity.cli import terminal
+from sensitivity.commands import terminal
 
 PERCENT_TOLERANCE = 0.05  # half of the last digit in the tables
 OBJECTIVE_TOLERANCE = 1e-3

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from sensitivity.assessment.values import Sd
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+from sensitivity.catch_at_age.values import Sd
 from sensitivity.errors import InputError, SensitivityError
-from sensitivity.inputs.rewrite import inline_value
-from sensitivity.units.catch_at_age import CatchAtAgeUnit
-from sensitivity.units.loading import load_unit
+from sensitivity.files.rewrite import inline_value
+from sensitivity.units import load_unit
 
 HERE = Path(__file__).parent
 SCRIPTS = ["exchange.R", "model.R", "projection.R", "fit.R"]

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from sensitivity.errors import InputError, SetupError
 from sensitivity.execution.workers import Job, Lost
-from sensitivity.files import source_hash
+from sensitivity.files.disk import source_hash
 
 WAIT_FOR_WORKERS = 1800.0  # a batch queue can be slow to start them
 _MODEL = ("graph", "model", "optimise")

@@ -46,7 +46,7 @@ def _cores() -> int:
 
 
 def _load_model() -> None:
-    from sensitivity.graph.library import entry_point
+    from sensitivity.catch_at_age.graph.library import entry_point
 
     entry_point()
 
@@ -77,7 +77,7 @@ class Executor:
 
     def _compile(self) -> None:
         if not self._compiled:
-            from sensitivity.graph.library import ensure_compiled
+            from sensitivity.catch_at_age.graph.library import ensure_compiled
 
             ensure_compiled(self.progress.waiting)
             self._compiled = True

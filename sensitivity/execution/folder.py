@@ -9,7 +9,7 @@ from typing import Self
 
 from sensitivity.errors import InputError, SetupError
 from sensitivity.execution.store import Store
-from sensitivity.files import PARTIAL, sha256, write_atomically
+from sensitivity.files.disk import PARTIAL, sha256, write_atomically
 
 LEDGER = ".sensitivity-files.json"
 LOCK = ".sensitivity-lock"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sensitivity.errors import SetupError
-from sensitivity.files import write_atomically
+from sensitivity.files.disk import write_atomically
 from sensitivity.protocol import Fit
 
 STORE_FORMAT = 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sensitivity.files import distinct_names
+from sensitivity.files.disk import distinct_names
 from sensitivity.report import as_csv, as_excel, as_html, as_markdown, as_word, plotting
 from sensitivity.report.document import Document, Figure, Table
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sensitivity.errors import InputError, nearest, raise_all
-from sensitivity.files import bundled
-from sensitivity.inputs.settings import Section, TomlFile
+from sensitivity.files.disk import bundled
+from sensitivity.files.settings import Section, TomlFile
 
 DEFAULT = "appendix-a"
 OPERATIONS = ("set", "multiply", "add", "stretch", "shift_ages", "widen", "move_start", "remove")

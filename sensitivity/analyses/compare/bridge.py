@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from sensitivity.analyses.battery.results import Thresholds
 from sensitivity.analyses.compare.update import Update
-from sensitivity.analyses.results import Thresholds
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
-from sensitivity.inputs.tables import describe_years
+from sensitivity.files.tables import describe_years
 from sensitivity.protocol import Fit, Problem, Request
-from sensitivity.units.catch_at_age import CatchAtAgeUnit
 
 _SAME = Thresholds(quantity=0.001)
 _NOT_REPRODUCED = "The copy of the unit in the {} run no longer gives that run's baseline: it was edited, or the software has changed."

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sensitivity.analyses.battery.results import RunResult, Thresholds, UnitResult
+from sensitivity.analyses.battery.run_folder import UNITS, read_run
 from sensitivity.analyses.compare import minima
 from sensitivity.analyses.compare.bridge import Step, bridge
 from sensitivity.analyses.compare.update import Revision, Setting, Update
-from sensitivity.analyses.results import RunResult, Thresholds, UnitResult
-from sensitivity.analyses.run_folder import UNITS, read_run
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError, NotApplicable
 from sensitivity.execution.tasks import Analysis
-from sensitivity.inputs.settings import TomlFile
-from sensitivity.units.catch_at_age import CatchAtAgeUnit
-from sensitivity.units.loading import UNIT_FILE
+from sensitivity.files.settings import TomlFile
+from sensitivity.units import UNIT_FILE
 
 
 @dataclass(frozen=True)

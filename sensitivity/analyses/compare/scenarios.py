@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sensitivity.analyses.results import Outcome, UnitResult
+from sensitivity.analyses.battery.results import Outcome, UnitResult
 
 # Smaller moves come with every new year of data.
 LEAST_POINTS = 1.0

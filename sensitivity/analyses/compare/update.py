@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats
-from sensitivity.assessment.data import Assessment
-from sensitivity.assessment.reader import FEWEST_YEARS, Reader
-from sensitivity.assessment.schema import Settings
+from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.reader import FEWEST_YEARS, Reader
+from sensitivity.catch_at_age.schema import Settings
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError, NotApplicable
-from sensitivity.inputs.settings import TomlFile, assign, edited, value_at
-from sensitivity.units.catch_at_age import CatchAtAgeUnit
+from sensitivity.files.settings import TomlFile, assign, edited, value_at
 
 _NOT_OF_THE_MODEL = ("name", "description", "years")
 

@@ -1,0 +1,158 @@
+"""`run` and `open_run`"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sensitivity.analyses.battery import run_folder
+from sensitivity.analyses.battery.method import DEFAULT_STARTS, battery
+from sensitivity.analyses.battery.report.contents import document
+from sensitivity.analyses.battery.results import RunResult, Thresholds
+from sensitivity.analyses.retro.method import check_run_peels, with_retro
+from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed, paths_among, workspace
+from sensitivity.errors import InputError, raise_all
+from sensitivity.execution.executor import Resources
+from sensitivity.files.disk import distinct_names
+from sensitivity.protocol import Unit
+from sensitivity.scenarios.catalogue import DEFAULT, bundled_names, load_catalogue
+from sensitivity.scenarios.generate import changes_for, choose
+from sensitivity.units import PathLike, load_units
+
+_FILES = ("runs.csv", "units.csv", "minima.csv", "catalogue.toml", run_folder.RESULTS, run_folder.MANIFEST)
+
+
+class Run(Report):
+    """The result of `run`: a report, with a verdict on each unit."""
+
+    def __init__(self, result: RunResult, report: Report) -> None:
+        super().__init__(report._document, report.folder, report._notes)
+        self._result = result
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """By unit: "stable", "caution", "unstable" or "not_converged"."""
+        return {unit.name: unit.verdict.name for unit in self._result.units}
+
+
+def run(
+    units: UnitLike | Sequence[UnitLike] = (),
+    *,
+    out: PathLike | None = None,
+    only: str | None = None,
+    catalogue: PathLike = DEFAULT,
+    starts: int = DEFAULT_STARTS,
+    seed: int = 1,
+    retro: int = 0,
+    thresholds: Thresholds | None = None,
+    resources: Resources | None = None,
+) -> Run:
+    """Runs the battery on units, or folders of units; with none, on the simulated examples.
+
+    With `out`, the reports are written there and an interrupted run resumes. `retro` adds that many peels.
+    """
+    settings: dict[str, Any] = {"only": only, "catalogue": catalogue, "starts": starts, "seed": seed}
+    return run_into_results(
+        None,
+        units,
+        out=out,
+        retro=retro,
+        thresholds=thresholds or Thresholds(),
+        resources=resources,
+        **settings,
+    )
+
+
+def run_into_results(
+    name: str | None,
+    units: UnitLike | Sequence[UnitLike],
+    *,
+    out: PathLike | None,
+    only: str | None,
+    catalogue: PathLike,
+    starts: int,
+    seed: int,
+    retro: int = 0,
+    thresholds: Thresholds,
+    resources: Resources | None,
+) -> Run:
+    """With a `name` and no `out`, chooses a folder under results/."""
+    if not 0 <= starts <= 100_000:
+        raise InputError(f"--starts {starts}: give a number from 0 to 100,000.")
+    check_seed(seed)
+    given = list(units) if isinstance(units, Sequence) and not isinstance(units, str) else [units]
+    loaded, changes = (
+        _load(given),
+        load_catalogue(catalogue if isinstance(catalogue, str) else Path(catalogue)),
+    )
+    check_run_peels(loaded, retro)
+    chosen = choose([changes_for(unit, changes) for unit in loaded], only)
+    folders = distinct_names(unit.name for unit in loaded)
+    copies = run_folder.unit_copies(loaded, folders)
+    mark = run_folder.fingerprint(
+        copies,
+        changes,
+        {"only": only, "starts": starts, "seed": seed, "retro": retro, "thresholds": thresholds},
+    )
+    earlier: list[Path] = []
+    if out is None and name is not None:
+        out, earlier = run_folder.default_folder(name, mark)
+
+    with workspace("run", out, resources, [*given, catalogue], [*_FILES, *copies], earlier) as work:
+        if loaded[0].problem().compiled and len(chosen[0]) > 20:
+            work.executor.start_workers()
+        results = work.executor.run_all(
+            with_retro(battery(unit, folder, own, changes, starts, seed, thresholds), unit, retro, thresholds)
+            for unit, folder, own in zip(loaded, folders, chosen, strict=True)
+        )
+        result = RunResult(
+            results,
+            changes.name,
+            {number: title.when for number, title in changes.tables.items()},
+            seed,
+            starts,
+            only,
+            thresholds,
+            datetime.now().astimezone().isoformat(timespec="seconds"),
+            run_folder.versions().get("scaa-sensitivity", ""),
+        )
+        record = run_folder.record(result, loaded, copies, changes, mark) if work.folder else {}
+        finished = Run(result, work.publish(document(result), record))
+    if changes.name not in bundled_names():
+        finished._notes += _never_applied(result)
+    return finished
+
+
+def _load(given: Sequence[Any]) -> list[Unit]:
+    paths = paths_among(given)
+    units = [
+        *(load_units(paths) if paths or not given else []),
+        *(as_unit(u) for u in given if not isinstance(u, str | Path)),
+    ]
+    names = [unit.name for unit in units]
+    raise_all(f'Two units are named "{name}". Rename one.' for name in names if names.count(name) > 1)
+    return units
+
+
+def _never_applied(result: RunResult) -> list[str]:
+    """A mistyped target in a user's catalogue would otherwise pass as one more `na`."""
+    standard = {change.id: change.description for change in load_catalogue().changes}
+    applied = {outcome.scenario.id for unit in result.units for outcome in unit.applicable}
+    return list(
+        {
+            outcome.scenario.id: f"Change {outcome.scenario.id} of {result.catalogue} applied to no unit: {outcome.fit.reason}."
+            for unit in result.units
+            for outcome in unit.outcomes[1:]
+            if outcome.scenario.id not in applied
+            and standard.get(outcome.scenario.id) != outcome.scenario.description
+            and not outcome.fit.reason.startswith(("it changes nothing", "the start of", "the bounds of"))
+        }.values()
+    )
+
+
+def open_run(folder: PathLike, *, out: PathLike | None = None, resources: Resources | None = None) -> Run:
+    """Opens a finished run without fitting. With `out`, which may be `folder`, writes its reports again."""
+    result = run_folder.read_run(Path(folder))
+    in_place = out is not None and Path(out).resolve() == Path(folder).resolve()
+    with workspace("run" if in_place else "report", out, resources) as work:
+        return Run(result, work.publish(document(result), replace_all=not in_place))

@@ -1,0 +1,157 @@
+"""The report of a run."""
+
+from typing import Literal
+
+from sensitivity.analyses.battery.report import ageing, effects, minima
+from sensitivity.analyses.battery.report import data as run_data
+from sensitivity.analyses.battery.report import tables as run_tables
+from sensitivity.analyses.battery.results import RunResult, UnitResult
+from sensitivity.analyses.battery.verdict import count
+from sensitivity.analyses.fit import residuals
+from sensitivity.analyses.retro import report as retro
+from sensitivity.report.document import (
+    Block,
+    Bullets,
+    Card,
+    Document,
+    Heading,
+    Paragraph,
+    Table,
+    number,
+    table,
+    text,
+)
+
+_TONES: dict[str, Literal["good", "warning", "bad"]] = {
+    "not_converged": "bad",
+    "unstable": "bad",
+    "caution": "warning",
+    "stable": "good",
+}
+_CARDS_A_SCREEN = 6
+
+
+def card(unit: UnitResult) -> Card:
+    verdict = unit.verdict
+    return Card(
+        unit.name, verdict.name.replace("_", " "), _TONES[verdict.name], verdict.evidence, verdict.next_step
+    )
+
+
+def document(run: RunResult) -> Document:
+    worst_first = sorted(run.units, key=lambda unit: list(_TONES).index(unit.verdict.name))
+    converged = [unit for unit in run.units if unit.baseline.ok]
+    maps, tornadoes = effects.heat_maps(run.units), list(filter(None, map(effects.tornado, converged)))
+    moved: list[Block] = [*maps, *tornadoes] if len(converged) > 1 else [*tornadoes, *maps]
+    fits = [
+        figure for unit in converged for figure in residuals.figures(unit.name, unit.folder, unit.baseline)
+    ]
+    blocks: list[Block] = [Heading("Verdicts")]
+    blocks += [_summary(worst_first)] if len(run.units) > _CARDS_A_SCREEN else []
+    blocks += map(card, worst_first)
+    blocks += ageing.blocks(run)
+    blocks.append(Heading("Largest effects"))
+    blocks += moved or [Paragraph("No converged change moved a tracked quantity.")]
+
+    blocks += [run_tables.standard_errors(run)]
+    blocks += [Heading("Minima"), *(block for unit in run.units for block in minima.blocks(unit))]
+    blocks += [Heading("Baseline fits"), *fits] if fits else []
+    blocks += retro.section(run.units)
+    blocks += [Heading("Tables"), *run_tables.tables(run)]
+    blocks += [Heading("Failures"), _failures(run), _not_applicable(run)]
+    blocks += [Heading("Notes"), *_notes(run)]
+    chosen = f", changes {run.only}" if run.only else ""
+    subtitle = (
+        f"{count(len(run.units), 'unit')}; catalogue {run.catalogue}{chosen}; {count(run.starts, 'random start')}, "
+        f"seed {run.seed}; run on {run.created[:10]} with scaa-sensitivity {run.release}".rstrip()
+    )
+    data = {**run_data.data(run), **retro.section_data(run.units)}
+    return Document("Sensitivity analysis", subtitle, blocks, data, run_data.columns(run))
+
+
+def _summary(units: list[UnitResult]) -> Table:
+    rows = [[unit.name, card(unit).badge, unit.verdict.evidence[0]] for unit in units]
+    return table(
+        "verdicts",
+        "Each unit, the worst first. The full evidence and next steps follow.",
+        ["Unit", "Verdict", "Main evidence"],
+        rows,
+    )
+
+
+def _failures(run: RunResult) -> Table:
+    def passed(ok: bool | None) -> str:
+        return "" if ok is None else "yes" if ok else "no"
+
+    rows = [
+        [
+            unit.name,
+            f"{o.scenario.id}: {o.scenario.description}",
+            number(o.fit.max_gradient),
+            passed(o.fit.hessian_ok),
+        ]
+        + [number(o.fit.sd_ratio, 3), text(o.fit.reason)]
+        for unit in run.units
+        for o in unit.outcomes
+        if o.fit.status == "fc"
+    ]
+    return table(
+        "failures",
+        "Fits that failed to converge (fc). A fit passes if its largest gradient is below 0.01, its Hessian is positive "
+        "definite and, where the recruitment sd is iterated, the ratio of input to fitted sd is within 0.98-1.02.",
+        [
+            "Unit",
+            "Change",
+            "Largest gradient",
+            "Hessian passes",
+            "Sd ratio",
+            "What failed, and the parameters responsible",
+        ],
+        rows,
+        empty="Every fit converged.",
+    )
+
+
+def _not_applicable(run: RunResult) -> Table:
+    ids: dict[tuple[str, str], list[str]] = {}
+    for unit in run.units:
+        for outcome in (o for o in unit.outcomes if o.fit.status == "na"):
+            ids.setdefault((unit.name, outcome.fit.reason), []).append(outcome.scenario.id)
+    rows = [[name, ", ".join(listed), reason] for (name, reason), listed in ids.items()]
+    return table(
+        "not-applicable",
+        "Changes that do not apply (na).",
+        ["Unit", "Changes", "Why"],
+        rows,
+        empty="Every change applies.",
+    )
+
+
+def _notes(run: RunResult) -> list[Block]:
+    limits = run.thresholds
+    blocks: list[Block] = [
+        Paragraph(
+            "The method is that of Linton and Bence (2011). A change to a bound or a start value keeps the objective, and "
+            "tests the search: it is fitted from its own start values. Any other change is fitted from the declared "
+            "starts and from the baseline's solution, and the lower converged fit is shown; its objective is never "
+            f"compared with the baseline's. Two fits are one solution if their objectives are within {limits.objective:g} "
+            f"and each quantity is within {100 * limits.quantity:g}%."
+        ),
+        Paragraph(
+            f"A unit is unstable if a better minimum is known, or if {100 * limits.unstable_share:g}% or more of the changes "
+            "that apply end at another minimum or give two answers. It calls for caution if any does so, if "
+            f"{100 * limits.fc_share:g}% or more fail to converge, if the baseline rests on a bound or is beaten outside its bounds "
+            f"or on a flat ridge, or if a minimum with another answer lies within {limits.rival_gap:g} of it. Stable means that "
+            "none of this was found; it does not mean that the model is right."
+        ),
+    ]
+    for unit in run.units:
+        notes = [
+            *unit.notes,
+            *(f"Change {o.scenario.id}: {note}" for o in unit.outcomes[1:] for note in o.notes),
+        ]
+        if unit.description or notes:
+            blocks.append(Heading(unit.name, 3))
+            blocks += [Paragraph(unit.description)] if unit.description else []
+            blocks += [Bullets(notes)] if notes else []
+    return blocks

@@ -1,0 +1,21 @@
+from sensitivity.commands import options, terminal
+
+
+def command(paths: options.UnitPaths = None) -> None:
+    """Check units for mistakes, without fitting."""
+    from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+    from sensitivity.units import load_units
+
+    for unit in load_units(paths or ()):
+        facts = [
+            f"{sum(p.start.size for p in unit.problem().parameters if not p.fixed)} estimated parameters"
+        ]
+        if isinstance(unit, CatchAtAgeUnit):
+            years, ages, settings = unit.assessment.years, unit.assessment.ages, unit.settings
+            gears = {"fleets": list(settings.fleets), "surveys": list(settings.surveys)}
+            facts[:0] = [f"years {years[0]}-{years[-1]}", f"ages {ages[0]}-{ages[-1]}+"]
+            facts[2:2] = [f"{kind} {', '.join(keys)}" for kind, keys in gears.items() if keys]
+        terminal.say(f"{unit.name}: ok", "bold")
+        terminal.say("; ".join(facts), indent=2)
+        for note in unit.notes:
+            terminal.say(f"Note: {note}", indent=2)

@@ -1,0 +1,93 @@
+"""The report of a single fit."""
+
+from typing import Any
+
+from sensitivity.analyses.fit import residuals
+from sensitivity.files.disk import safe_name
+from sensitivity.protocol import Fit, Unit, flatten, name_elements
+from sensitivity.report import plotting
+from sensitivity.report.document import Block, Bullets, Card, Document, Heading, number, table
+
+
+def document(unit: Unit, fit: Fit) -> Document:
+    estimates = _estimates(unit, fit)
+    blocks: list[Block] = [_card(unit, fit)]
+    if fit.ok:
+        values = [
+            [plotting.with_unit(quantity), fit.quantities.get(name), fit.standard_errors.get(name)]
+            for name, quantity in unit.quantities.items()
+        ]
+        blocks.append(
+            table("quantities", "The tracked quantities.", ["Quantity", "Value", "Standard error"], values)
+        )
+    state = "" if fit.ok else " The fit did not converge, so this is only where the search stopped."
+    blocks += residuals.figures(unit.name + ("" if fit.ok else " (not converged)"), safe_name(unit.name), fit)
+    rows: list[list[Any]] = [[name, number(value, 2)] for name, value in fit.components.items()]
+    blocks.append(table("components", f"The objective by component.{state}", ["Component", "Value"], rows))
+    rows = [[e["parameter"], number(e["estimate"], 4), e["standard_error"], e["note"]] for e in estimates]
+    blocks.append(
+        table(
+            "estimates",
+            f"Parameter estimates.{state}",
+            ["Parameter", "Estimate", "Standard error", "Note"],
+            rows,
+        )
+    )
+    if notes := [*unit.notes, *fit.notes]:
+        blocks += [Heading("Notes"), Bullets(notes)]
+
+    summary: dict[str, Any] = {
+        "unit": unit.name,
+        "status": fit.status,
+        "reason": fit.reason,
+        "objective": fit.objective,
+    }
+    summary |= {"max_gradient": fit.max_gradient, "hessian_ok": fit.hessian_ok, "sd_ratio": fit.sd_ratio}
+    summary |= {name: fit.quantities.get(name) if fit.ok else None for name in unit.quantities}
+    summary |= {f"se_{name}": fit.standard_errors.get(name) for name in unit.quantities}
+    summary["log"] = fit.details.get("log_file", "")
+    columns = fit.details.get("series", {})
+    series = [
+        dict(zip(columns, row, strict=True)) | ({} if fit.ok else {"status": "fc"})
+        for row in zip(*columns.values(), strict=True)
+    ]
+    data: Any = {"fit": [summary], "series": series, "estimates": estimates}
+    return Document(
+        f"Fit: {unit.name}", unit.description, blocks, data, {"series": ["year"], "estimates": ["parameter"]}
+    )
+
+
+def _estimates(unit: Unit, fit: Fit) -> list[dict[str, Any]]:
+    parameters = {name: p for p in unit.problem().parameters for name in p.element_names()}
+    records = []
+    for name, value in flatten(fit.estimates).items():
+        parameter = parameters.get(name)
+        note = "iterated" if parameter is None else "fixed" if parameter.fixed else ""
+        records.append(
+            {"parameter": name, "estimate": value, "standard_error": fit.standard_errors.get(name)}
+            | dict(
+                zip(
+                    ("lower_bound", "upper_bound"),
+                    parameter.bounds if parameter else (None, None),
+                    strict=True,
+                )
+            )
+            | {"note": f"on its {fit.on_bound[name]} bound" if name in fit.on_bound else note}
+        )
+    return records
+
+
+def _card(unit: Unit, fit: Fit) -> Card:
+    if not fit.ok:
+        step = f"Fix, bound or simplify {name_elements(fit.responsible, 3)}. " if fit.responsible else ""
+        step += '"sensitivity run" also tries other start values.'
+        return Card(unit.name, "not converged", "bad", [f"The fit failed: {fit.reason.rstrip('.')}."], step)
+    checks = [f"objective {fit.value:.4f}"]
+    checks += [f"largest gradient {fit.max_gradient:.1e}"] if fit.max_gradient is not None else []
+    checks += ["Hessian positive definite"] if fit.hessian_ok else []
+    checks += [f"recruitment sd ratio {fit.sd_ratio:.3f}"] if fit.sd_ratio is not None else []
+    evidence = [f"It has {', '.join(checks)}."]
+    evidence += [f"On a bound: {name_elements(list(fit.on_bound))}."] if fit.on_bound else []
+    evidence += [f"Note: {note}" for note in [*unit.notes, *fit.notes]]
+    step = 'One fit cannot show that this is the best minimum: "sensitivity run" tests that.'
+    return Card(unit.name, "converged", "warning" if fit.on_bound else "good", evidence, step)

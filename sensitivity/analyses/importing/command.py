@@ -1,0 +1,58 @@
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sensitivity.analyses.init.command import show_next
+from sensitivity.commands import terminal
+from sensitivity.files.disk import safe_name
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A GLAM .Rdata, a QFC workbook or an ADMB .dat.", show_default=False
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The new unit's folder.", show_default="named after the file"),
+    ] = None,
+    layout: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help='Names the fields of an ADMB .dat in order; "catage" is bundled.',
+            show_default=False,
+        ),
+    ] = None,
+    starts: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take start values from this .pin or .par.", show_default=False),
+    ] = None,
+) -> None:
+    """Make a unit from the data file of another assessment tool."""
+    from sensitivity.catch_at_age.importers.convert import convert
+    from sensitivity.files.new_files import write_new
+
+    out = out or Path(safe_name(source.stem))
+    draft, unit, files = convert(source, layout, starts, out.resolve().name)
+    write_new(out, files)
+    years, ages = unit.assessment.years, draft.ages
+    gears = ", ".join(path.partition(".")[2] for path in unit.settings.gears)
+    terminal.say(f"Wrote {out}: years {years[0]}-{years[-1]}; ages {ages[0]}-{ages[-1]}+; {gears}.", "bold")
+    width = max(40, min(terminal.console().width, 120)) - 5
+    for title, items in [*draft.remarks(), ("Notes on the data:", list(unit.notes))]:
+        if items:
+            terminal.say()
+            terminal.say(title, "bold")
+        for item in items:
+            first, *rest = textwrap.wrap(item, width, break_long_words=False, break_on_hyphens=False)
+            terminal.say(f"- {first}", indent=2)
+            for line in rest:
+                terminal.say(line, indent=4)
+    terminal.say()
+    terminal.say("What was assumed or ignored is also at the top of unit.toml.")
+    show_next(out)

@@ -1,0 +1,28 @@
+"""`profile`"""
+
+from sensitivity.analyses.profile import method as analysis
+from sensitivity.analyses.profile.report import document
+from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed, workspace
+from sensitivity.execution.executor import Resources
+from sensitivity.units import PathLike
+
+
+def profile(
+    unit: UnitLike,
+    parameter: str,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    points: int = 13,
+    seed: int = 1,
+    out: PathLike | None = None,
+    resources: Resources | None = None,
+) -> Report:
+    """Refits a unit with one parameter held at each of `points` values from `low` to `high`."""
+    loaded = as_unit(unit)
+    analysis.check_range(*analysis.find_parameter(loaded, parameter), low, high, points)
+    check_seed(seed)
+    with workspace("profile", out, resources, [unit], ["profile.csv"]) as work:
+        return work.publish(
+            document(work.executor.run(analysis.profile(loaded, parameter, low, high, points, seed)))
+        )

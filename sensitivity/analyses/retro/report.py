@@ -1,0 +1,201 @@
+"""The report of a retrospective analysis, alone or as a section of a run's."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from sensitivity.analyses.battery.results import UnitResult
+from sensitivity.analyses.battery.verdict import count
+from sensitivity.analyses.retro.rho import SERIES, Retro
+from sensitivity.files.tables import describe_years
+from sensitivity.protocol import Quantity
+from sensitivity.report import plotting
+from sensitivity.report.document import Block, Card, Document, Figure, Heading, Table, number, table, text
+
+# The rule of thumb of Hurtado-Ferro et al. (2015) for the biomass of longer-lived species.
+USUAL_RHO = (-0.15, 0.20)
+
+Records = dict[str, list[dict[str, Any]]]
+
+
+def document(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Document:
+    subtitle = f"{count(len(retro.peels), 'peel')} from data through {retro.full.last_year}"
+    return Document(
+        f"Retrospective analysis: {name}",
+        subtitle,
+        _blocks(name, quantities, retro),
+        _data(name, quantities, retro),
+    )
+
+
+def section(units: Sequence[UnitResult]) -> list[Block]:
+    """For the report of a run; empty if it had no peels."""
+    blocks = [b for u in units if u.retro for b in _blocks(u.name, u.quantities, u.retro, f"-{u.folder}")]
+    return [Heading("Retrospective"), *blocks] if blocks else []
+
+
+def section_data(units: Sequence[UnitResult]) -> Records:
+    merged: Records = {}
+    for unit in units:
+        for name, rows in _data(unit.name, unit.quantities, unit.retro).items() if unit.retro else ():
+            merged.setdefault(name, []).extend(rows)
+    return merged
+
+
+def _blocks(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: str = "") -> list[Block]:
+    figure = Figure(
+        f"retrospective{suffix}",
+        f"{name}: each peel beside the fit to all the years (above), and its percent difference from that fit "
+        "(below). A dot marks a peel's last year; Mohn's rho is the mean of the lower dots, as a fraction.",
+        partial(_draw, retro, quantities["biomass"].unit),
+        (10, 5.4),
+    )
+    figures = [figure] if retro.pairs("biomass") else []
+    return [card(name, retro), *figures, _rho(name, retro, suffix), _peels(name, quantities, retro, suffix)]
+
+
+def card(name: str, retro: Retro) -> Card:
+    rho, pairs, doubts = retro.rho("biomass"), retro.pairs("biomass").values(), _doubts(retro)
+    if not retro.full.fit.ok:
+        evidence = [f"The fit to all the years did not converge: {retro.full.fit.reason}."]
+        return Card(
+            name, "no rho", "bad", evidence, 'Use "sensitivity run" to search for starts that converge.'
+        )
+    if rho is None:
+        return Card(name, "no rho", "bad", doubts, "The table of peels says why each failed.")
+    others = [
+        f"{_signed(retro.rho(key))} for {label}" for key, label in (("f", "F"), ("recruits", "recruits"))
+    ]
+    low, high = USUAL_RHO
+    usual = low <= rho <= high
+    evidence = [
+        f"Over {count(len(pairs), 'peel')}, Mohn's rho is {_signed(rho)} for biomass, {' and '.join(others)}.",
+        f"The last year's biomass was later revised down in {sum(peel > full for peel, full in pairs)} and up in "
+        f"{sum(peel < full for peel, full in pairs)}. Its rho is {'within' if usual else 'outside'} the rule of thumb for "
+        f"longer-lived species, {low:.2f} to {high:.2f}.",
+        *doubts,
+    ]
+    step = ""
+    if retro.better is not None or any(peel.elsewhere for peel in retro.peels):
+        step = 'Settle the minimum first: the Minima section of "sensitivity run" shows the choices.'
+    elif not usual:
+        step = "Look for something that the model holds constant but that has changed: catchability, selectivity, M or reporting."
+    badge = "biomass rho within the usual range" if usual else "biomass rho outside the usual range"
+    return Card(name, badge, "good" if usual and not doubts else "warning", evidence, step)
+
+
+def _signed(rho: float | None) -> str:
+    return "undefined" if rho is None else f"{round(rho, 3) + 0:+.3f}"
+
+
+def _doubts(retro: Retro) -> list[str]:
+    doubts = []
+    for years, what in (
+        ([p.last_year for p in retro.peels if p.fit.status == "fc"], "Failed to converge, and left out of rho"),
+        ([p.last_year for p in retro.peels if p.fit.status == "na"], "No valid unit is left, so left out of rho"),
+        ([p.last_year for p in retro.peels if p.elsewhere], "At another minimum than the full fit, a jump that rho includes"),
+    ):  # fmt: skip
+        if years:
+            doubts.append(
+                f"{what}: the {'peels' if years[1:] else 'peel'} to {describe_years(sorted(years))}."
+            )
+    if retro.better is not None:
+        doubts.append(
+            f"The fit to all the years is not the best: a peel leads to one that is {retro.full.fit.value - retro.better:.2f} lower."
+        )
+    return doubts
+
+
+def _rho(name: str, retro: Retro, suffix: str) -> Table:
+    return table(
+        f"rho{suffix}",
+        f"{name}: retrospective statistics.",
+        ["Quantity", "Mohn's rho", "Degree of retrospectivity", "Peels"],
+        [
+            [label, number(retro.rho(key), 3), number(retro.degree(key), 3), len(retro.pairs(key))]
+            for key, label in SERIES.items()
+        ],
+        notes=[
+            "Each peel's estimate for its last year is compared with the full fit's for that year. Mohn's rho is the "
+            "mean of (peel - full) / full. The degree of retrospectivity of Linton (2007) is the sum of "
+            "(peel - full) / peel, so it grows with the number of peels.",
+            "Biomass is that of the single year, on 1 January. Recruits are the first age, stocked fish included. F is the largest over ages of all fleets together; a "
+            "year without fishing is left out. The rule of thumb is from Hurtado-Ferro et al. (2015).",
+        ],
+    )
+
+
+def _peels(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: str) -> Table:
+    return table(
+        f"peels{suffix}",
+        f"{name}: the tracked quantities as each year's assessment would have given them. Their averaging "
+        "windows and the year of the TAC move with the peel. Objectives of different years cannot be compared.",
+        ["Last year", "Objective", *map(plotting.with_unit, quantities.values()), "Note"],
+        [
+            [
+                str(peel.last_year),
+                number(peel.fit.objective, 2) if peel.fit.ok else text(peel.fit.status, peel.fit.reason),
+                *(peel.fit.quantities.get(key) if peel.fit.ok else None for key in quantities),
+                " ".join([peel.fit.reason, *peel.notes]).strip(),
+            ]
+            for peel in [retro.full, *retro.peels]
+        ],
+    )
+
+
+def _data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records:
+    fits = [retro.full, *retro.peels]
+    return {
+        "peels": [
+            {"unit": name, "peel": n, "last_year": peel.last_year, "status": peel.fit.status}
+            | {"reason": peel.fit.reason, "objective": peel.fit.objective}
+            | {key: peel.fit.quantities.get(key) if peel.fit.ok else None for key in quantities}
+            | {"other_minimum": peel.elsewhere}
+            for n, peel in enumerate(fits)
+        ],
+        "rho": [
+            {"unit": name, "quantity": key, "mohn_rho": retro.rho(key)}
+            | {"degree_of_retrospectivity": retro.degree(key), "peels": len(retro.pairs(key))}
+            for key in SERIES
+        ],
+        "peel_series": [
+            {"unit": name, "last_year": peel.last_year, "year": year} | dict(zip(SERIES, values, strict=True))
+            for peel in fits
+            for year, *values in zip(
+                peel.series("year"), *(peel.series(k).values() for k in SERIES), strict=True
+            )
+        ],
+    }
+
+
+def _draw(retro: Retro, weight_unit: str, figure: Any) -> None:
+    from matplotlib import colormaps
+
+    titles = {"biomass": f"Biomass ({weight_unit})", "f": "F (per year)", "recruits": "Recruits"}
+    panels = figure.subplots(2, len(titles), sharex=True)
+    peels = [peel for peel in retro.peels if peel.fit.ok]
+    labelled = peels[:: -(-len(peels) // 20)]
+    for (above, below), (key, title) in zip(panels.T, titles.items(), strict=True):
+        full = retro.full.series(key)
+        above.plot(
+            list(full), list(full.values()), color="black", linewidth=2, label=str(retro.full.last_year)
+        )
+        below.axhline(0, color="black", linewidth=1)
+        for i, peel in enumerate(peels):
+            own = peel.series(key)
+            colour = colormaps["viridis"](0.15 + 0.75 * i / max(1, len(peels) - 1))
+            style = {"color": colour, "linewidth": 1.2, "marker": "o", "markersize": 4, "markevery": [-1]}
+            above.plot(
+                list(own),
+                list(own.values()),
+                label=str(peel.last_year) if peel in labelled else None,
+                **style,
+            )
+            relative = [100 * (v / full[year] - 1) if full[year] else float("nan") for year, v in own.items()]
+            below.plot(list(own), relative, **style)
+        above.set(title=plotting.short(title), ylim=(0, None))
+        above.yaxis.set_major_formatter(plotting.compact)
+        below.set(title=f"Mohn's rho {_signed(retro.rho(key))}", xlabel="Year")
+        plotting.whole_numbers(below.xaxis, 5)
+    panels[1, 0].set_ylabel("Difference from the full fit (%)")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper", title="Last year")

@@ -1,0 +1,318 @@
+"""Rules that span several settings or tables. They hold for a scenario's copy too."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sensitivity.arrays import Mask
+from sensitivity.catch_at_age.data import Assessment, rule_for
+from sensitivity.catch_at_age.schema import Fleet, Gear, Settings
+from sensitivity.errors import nearest
+from sensitivity.files.tables import describe_years
+
+
+class Fault(NamedTuple):
+    path: str
+    text: str
+    year: int | None = None
+    age: int | None = None
+
+    def __str__(self) -> str:
+        when = "" if self.year is None else f" in {self.year}"
+        return f"{self.path}{when}{'' if self.age is None else f' at age {self.age}'}: {self.text}"
+
+
+class FaultFound(Exception):
+    def __init__(self, path: str, text: str) -> None:
+        self.fault = Fault(path, text)
+        super().__init__(str(self.fault))
+
+
+def of_settings(s: Settings, as_written: bool = False) -> Iterator[Fault]:
+    """`as_written` adds the limits that Appendix A's changes are allowed to pass."""
+    first, last = s.ages
+    if first < 0 or last == first:
+        yield Fault("ages", f"{s.ages} must cover at least two ages, none below 0")
+    if not s.fleets:
+        yield Fault("fleets", "the unit has none. Add a [fleets.NAME] section")
+    for key in s.fleets.keys() & s.surveys.keys():
+        yield Fault(f"surveys.{key}", "a fleet has the same key. Rename one")
+    for key in ("proportion_female", "spawning_time") if as_written else ():
+        if (value := getattr(s.biology, key)) > 1:
+            yield Fault(f"biology.{key}", f"{value:g} is above 1. Give it as a fraction, such as 0.5")
+    yield from _biology(s)
+    yield from _population(s)
+    for path, gear in s.gears.items():
+        yield from _selectivity(s, path, gear)
+        if gear.origin and (s.stocking is None or s.recruitment.curve == "none"):
+            yield Fault(
+                f"{path}.origin", "needs both [stocking] and wild recruitment. Add them, or remove it"
+            )
+    if shares := s.projection.allocation:
+        for key in shares.keys() - s.fleets.keys():
+            yield Fault("projection.allocation", f'there is no fleet "{key}". {nearest(key, s.fleets)[:-1]}')
+        for key in s.fleets.keys() - shares.keys():
+            yield Fault("projection.allocation", f"fleet {key} has no share. Add one, 0 if it gets none")
+        if abs(sum(shares.values()) - 1) > 0.005:
+            yield Fault(
+                "projection.allocation", f"the shares sum to {sum(shares.values()):g}. Make them sum to 1"
+            )
+    for i, error in enumerate(s.ageing_error):
+        for key in set(error.gears or ()) - {*s.fleets, *s.surveys}:
+            yield Fault(
+                f"ageing_error.{i}.gears",
+                f'there is no "{key}". {nearest(key, [*s.fleets, *s.surveys])[:-1]}',
+            )
+
+
+def _biology(s: Settings) -> Iterator[Fault]:
+    b, m = s.biology, s.natural_mortality
+    if b.weight is None and (b.weight_start is None or b.weight_spawning is None):
+        yield Fault("biology", "give weight (at mid-year), or both weight_start and weight_spawning")
+    if b.eggs == "linear" and b.linear_fecundity is None:
+        yield Fault("biology.eggs", "needs biology.linear_fecundity = { intercept = ..., slope = ... }")
+    if (
+        s.recruitment.curve in ("ricker", "beverton_holt")
+        and b.eggs == "proportional"
+        and b.fecundity is None
+    ):
+        yield Fault(
+            "biology.fecundity", "a stock-recruit curve needs it. Add the eggs per unit of female weight"
+        )
+    if b.lamprey_mortality is not None and m.lamprey_mortality is not None:
+        yield Fault("natural_mortality.lamprey_mortality", "it is also under [biology]. Keep one")
+    if m.by_length and b.length is None:
+        yield Fault("natural_mortality.by_length", "needs biology.length. Add that table")
+    for path, span in (
+        ("natural_mortality.prior.ages", m.prior and m.prior.ages),
+        ("projection.ages", s.projection.ages),
+    ):
+        if span and not s.ages[0] <= span[0] <= span[1] <= s.ages[1]:
+            yield Fault(path, f"{span} must lie within ages = {s.ages}")
+    if m.prior is None and m.log_m.start is None and m.by_length is None:
+        yield Fault(
+            "natural_mortality", "give log_m = { start = ... }, or prior = { median = ..., sd = ... }"
+        )
+
+
+def _population(s: Settings) -> Iterator[Fault]:
+    first, last = s.ages
+    initial, r = s.population.initial_ages, s.recruitment
+    if initial and not first < initial[0] <= initial[1] <= last:
+        yield Fault(
+            "population.initial_ages",
+            f"{initial} must lie within {first + 1} to {last}; age {first} is the recruits",
+        )
+    for path, age in (("population.survival_age", s.population.survival_age), ("recruitment.age", r.age)):
+        if age is not None and not first <= age <= last:
+            yield Fault(path, f"{age} must lie within ages = {s.ages}")
+    if s.stocking is None and (r.curve == "none" or r.age not in (None, first)):
+        yield Fault(
+            "recruitment", f"no fish would enter at age {first}. Add [stocking], or change curve and age"
+        )
+    if s.stocking and s.stocking.yearlings is None and s.stocking.fingerlings is None:
+        yield Fault("stocking", "name a table of yearlings, of fingerlings, or both")
+    if s.stocking and s.stocking.fingerlings and s.stocking.fingerling_survival is None:
+        yield Fault("stocking", "add fingerling_survival, the yearlings that one fingerling is worth")
+
+
+def _selectivity(s: Settings, gear_path: str, gear: Gear) -> Iterator[Fault]:
+    path, sel = f"{gear_path}.selectivity", gear.selectivity
+    borrowed = sel.same_as is not None and sel.same_as_years is None
+    if (sel.curve is None) != borrowed:
+        yield Fault(path, "give a curve, or same_as; for both, add same_as_years")
+    if sel.same_as_years and sel.same_as is None:
+        yield Fault(f"{path}.same_as_years", "needs same_as. Add it")
+    if sel.same_as is not None:
+        lender = s.gears.get(s.gear_path(sel.same_as))
+        if lender is None or lender.selectivity.same_as is not None:
+            own = [p.partition(".")[2] for p, g in s.gears.items() if g.selectivity.same_as is None]
+            yield Fault(
+                f"{path}.same_as",
+                f'"{sel.same_as}" is not a fleet or survey with a curve wholly its own. {nearest(sel.same_as, own)[:-1]}',
+            )
+    if sel.by == "length" and s.biology.length is None:
+        yield Fault(f"{path}.by", "needs biology.length. Add that table")
+    if sel.by == "age" and s.ages[0] == 0 and sel.curve in ("lognormal", "gamma"):
+        yield Fault(f"{path}.curve", 'is not defined at age 0. Use another curve, or by = "length"')
+    by_age = sel.by == "age" or sel.curve == "by_age"
+    if by_age and sel.reference not in (None, "max") and not s.ages[0] <= sel.reference <= s.ages[1]:
+        yield Fault(
+            f"{path}.reference",
+            f'{sel.reference:g} is outside ages = {s.ages}. Give a fully selected age, or set by = "length"',
+        )
+    if sel.curve == "by_age" and sel.reference not in (None, "max"):
+        yield Fault(f"{path}.reference", 'a by_age curve is scaled by its maximum. Write "max"')
+    if sel.anchor_age is not None and not s.ages[0] <= sel.anchor_age <= s.ages[1]:
+        yield Fault(f"{path}.anchor_age", f"{sel.anchor_age} must lie within ages = {s.ages}")
+    for i, adjustment in enumerate(sel.adjustments):
+        if len(adjustment.by_age) != s.ages[1] - s.ages[0] + 1 or not any(adjustment.by_age):
+            yield Fault(
+                f"{path}.adjustments.{i}",
+                f"give one multiplier for each age from {s.ages[0]} to {s.ages[1]}, not all 0",
+            )
+
+
+def of_data(unit: Assessment) -> Iterator[Fault]:
+    for path, table in unit.tables.items():
+        rule = rule_for(path)
+        for cell in np.argwhere(rule.broken_by(table))[:3]:
+            value = table[tuple(cell)]
+            what = "the value is missing" if np.isnan(value) else f"{value:g} is out of range"
+            age = unit.ages[cell[1]] if table.ndim == 2 else None
+            yield Fault(path, f"{what}. It must be {rule}", unit.years[cell[0]], age)
+    yield from _unfilled(unit)
+    for path, gear in unit.settings.gears.items():
+        if isinstance(gear, Fleet):
+            yield from _fleet(unit, path, gear)
+        elif f"{path}.index" not in unit.tables:
+            yield Fault(f"{path}.series", 'there is no column "index". Add it')
+        if gear.composition:
+            yield from _composition(unit, path)
+        for key in ("wild", "stocked") if gear.origin else ():
+            yield from _partly_missing(unit, f"{path}.{key}")
+
+
+def _first(unit: Assessment, wrong: Mask) -> list[tuple[int, int]]:
+    return [(int(i), unit.years[i]) for i in np.flatnonzero(wrong)[:3]]
+
+
+def _unfilled(unit: Assessment) -> Iterator[Fault]:
+    """Zeros that an empty spreadsheet formula leaves. Only the youngest ages can be weightless or immature."""
+    for path, table in unit.tables.items():
+        harvested = path.endswith(".weight_at_age")
+        if harvested or path in ("biology.weight_start", "biology.weight_spawning", "biology.maturity"):
+            used = np.arange(len(table)) >= (len(table) - 1 if harvested else 0)
+            for _, year in _first(unit, used & (table == 0).all(axis=1)):
+                yield Fault(path, "every age is 0. Fill in the year's values", year)
+            grown = np.maximum.accumulate(table, axis=1) > (0.5 if path.endswith("maturity") else 0)
+            for i, k in np.argwhere(used[:, None] & grown & (table == 0))[:3]:
+                text = "the value is 0, though a younger age's is not. Fill it in"
+                yield Fault(path, text, unit.years[i], unit.ages[k])
+
+
+def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
+    columns = [c for c in ("harvest", "harvest_numbers") if f"{path}.{c}" in unit.tables]
+    if len(columns) != 1:
+        yield Fault(
+            f"{path}.series", 'it needs one column of catch: "harvest" (a weight) or "harvest_numbers"'
+        )
+        return
+    if f"{path}.effort" not in unit.tables and fleet.direct_f is None:
+        yield Fault(
+            f"{path}.series",
+            f'there is no column "effort". Add it, or add [{path}.direct_f] to estimate F without it',
+        )
+        return
+    harvest, effort = unit.tables[f"{path}.{columns[0]}"], unit.series(f"{path}.effort")
+    for i, year in _first(unit, (harvest > 0) & (effort == 0)):
+        yield Fault(
+            f"{path}.effort", f"effort is 0 but the harvest is {harvest[i]:g}. Correct one of them", year
+        )
+    for i, year in _first(unit, (harvest > 0) & np.isnan(effort) & (fleet.direct_f is None)):
+        yield Fault(
+            f"{path}.effort",
+            f"effort is missing but the harvest is {harvest[i]:g}. Fill it in, or add [{path}.direct_f] to estimate F without it",
+            year,
+        )
+    needed = {"reported_fraction": harvest > 0, "effort_adjustment": effort > 0}
+    if (columns[0] == "harvest") == (fleet.catch.measure == "numbers"):
+        needed["mean_weight"] = harvest > 0
+    for column, years in needed.items():
+        if f"{path}.{column}" not in unit.tables:
+            yield Fault(
+                f"{path}.series",
+                f'there is no column "{column}", which catch in {fleet.catch.measure} needs. Add it',
+            )
+            continue
+        for _, year in _first(unit, years & ~(unit.tables[f"{path}.{column}"] > 0)):
+            yield Fault(
+                f"{path}.{column}",
+                f"{column} is missing or 0 in a year with fishing. Give a value above 0",
+                year,
+            )
+    if not (harvest > 0).any():
+        yield Fault(f"{path}.series", "the fleet has no harvest in any of the unit's years. Remove the fleet")
+
+
+def _partly_missing(unit: Assessment, path: str) -> Iterator[Fault]:
+    absent = np.isnan(unit.tables[path])
+    for i, year in _first(unit, np.asarray(absent.any(axis=1) & ~absent.all(axis=1))):
+        yield Fault(
+            path,
+            "the value is missing but the rest of the row is not. Write 0 for no fish, or NA for the whole row",
+            year,
+            unit.ages[int(absent[i].argmax())],
+        )
+
+
+def _composition(unit: Assessment, path: str) -> Iterator[Fault]:
+    if f"{path}.sample_size" not in unit.tables:
+        yield Fault(
+            f"{path}.series", 'there is no column "sample_size", which the age composition needs. Add it'
+        )
+    yield from _partly_missing(unit, f"{path}.ages")
+    sums = unit.tables[f"{path}.ages"].sum(axis=1)
+    for i, year in _first(unit, (sums > 0) & (sums < 2) & (np.abs(sums - 1) > 0.1 + 1e-9)):
+        yield Fault(
+            f"{path}.ages",
+            f"the row sums to {sums[i]:g}. Proportions must sum to 0.9-1.1; otherwise give counts or percentages",
+            year,
+        )
+    proportions = np.abs(sums - 1) <= 0.1 + 1e-9
+    fractional = (unit.tables[f"{path}.ages"] % 1 > 0).any(axis=1)
+    odd = (sums >= 2) & fractional & (np.abs(sums - 100) > 10)
+    for i, year in _first(unit, odd & (proportions.sum() > odd.sum())):
+        yield Fault(
+            f"{path}.ages",
+            f"the row sums to {sums[i]:g}, but other rows are proportions. Look for a mistyped value",
+            year,
+        )
+
+
+def dropped_data(unit: Assessment) -> Iterator[str]:
+    """Notes on observations that the model cannot use, or that look like slips."""
+
+    def note(years: Mask, text: str) -> list[str]:
+        return (
+            [text.format(describe_years([unit.years[i] for i in np.flatnonzero(years)]))]
+            if years.any()
+            else []
+        )
+
+    for path, gear in unit.settings.gears.items():
+        key, fished = path.partition(".")[2], unit.fished(path)
+        if isinstance(gear, Fleet):
+            total = unit.observed_total(path, gear.catch.measure == "biomass")
+            yield from note(
+                fished & ~(total > 0),
+                f"{key} has effort but a zero or missing harvest in {{}}: no catch term there.",
+            )
+            yield from note(
+                ~fished & np.isnan(unit.effort(path)),
+                f"{key} has no effort or harvest in {{}}: taken as no fishing.",
+            )
+            yield from note(
+                unit.tables[f"{path}.reported_fraction"] > 1,
+                f"{key} has a reported_fraction above 1 in {{}}.",
+            )
+            mean, at_age = unit.series(f"{path}.mean_weight"), unit.tables[f"{path}.weight_at_age"]
+            yield from note(
+                (total > 0) & ((mean > 4 * at_age.max()) | (mean < at_age.min() / 4)),
+                f"{key} has a mean_weight far from any weight_at_age in {{}}: check that both are in the same units.",
+            )
+        else:
+            yield from note(
+                unit.observed_total(path) == 0,
+                f"{key} has an index of 0 in {{}}, which has no logarithm: no index term there.",
+            )
+        if gear.composition:
+            aged, sized = unit.tables[f"{path}.ages"].sum(axis=1) > 0, unit.series(f"{path}.sample_size") > 0
+            yield from note(
+                aged != sized,
+                f"{key} has only one of ages and sample_size in {{}}: no composition term there.",
+            )
+            yield from note(
+                aged & sized & ~fished, f"{key} has ages but no effort in {{}}: no composition term there."
+            )

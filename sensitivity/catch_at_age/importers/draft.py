@@ -1,0 +1,170 @@
+"""A unit under construction, with a record of what was assumed and what was left out."""
+
+import copy
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.catch_at_age.data import rule_for
+from sensitivity.catch_at_age.reader import FEWEST_YEARS
+from sensitivity.errors import InputError
+from sensitivity.files.admb.dat import spell
+from sensitivity.files.disk import distinct_names
+from sensitivity.files.rewrite import inline_value
+from sensitivity.files.settings import FORMAT, assign
+from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
+
+_SECTION = re.compile(r"\w+|(fleets|surveys)\.[\w-]+(\.(catch|total|composition|catchability|selectivity))?")
+_ORDER = (
+    "format", "name", "description", "ages", "years", "weight_unit", "biology", "natural_mortality",
+    "population", "recruitment", "stocking", "variance", "fleets", "surveys", "ageing_error", "projection",
+)  # fmt: skip
+
+
+def span(source: Path, what: str, first: float, last: float) -> range:
+    """Years or ages, checked against the limits before anything of that size is made."""
+    fewest, most, highest = (FEWEST_YEARS, MAX_YEARS, 9999) if what == "years" else (2, MAX_AGES, 999)
+    given = f"{source}: the {what} run from {first:g} to {last:g}"
+    if last - first + 1 > most:
+        raise InputError(f"{given}, over the limit of {most} {what}. Check for a mistyped number.")
+    if not (0 <= first <= last - fewest + 1 and last <= highest and first % 1 == last % 1 == 0):
+        raise InputError(f"{given}, but a unit needs at least {fewest}, in whole numbers. Correct them.")
+    return range(int(first), int(last) + 1)
+
+
+class Draft:
+    """Settings are held by dotted path, as scenarios address them."""
+
+    def __init__(self, source: Path, years: range, ages: range) -> None:
+        self.source, self.years, self.ages = source, years, ages
+        self.settings: dict[str, Any] = {"format": FORMAT, "ages": [ages[0], ages[-1]]}
+        self.tables: dict[str, Floats] = {}  # years by ages, by the setting that names the file
+        self.series: dict[str, dict[str, Floats]] = {}  # by gear, then by column
+        self.shared: dict[str, str] = {}  # settings that name another setting's table
+        self.scalars: dict[str, float] = {}  # the source's single numbers, which may size its parameters
+        self.start_names: dict[str, str] = {}  # the parameter that each of the source's names stands for
+        self.assumed: dict[str, str] = {}
+        self.ignored: list[str] = []
+        self.differences: list[str] = []  # from the model that the source was made for
+        self._origins: dict[str, str] = {}
+
+    def has(self, path: str) -> bool:
+        """Whether the path, or anything above or below it, is set."""
+        return any(_overlap(path, other) for other in (*self.settings, *self.tables, *self.shared))
+
+    def set(self, path: str, value: Any, origin: str = "") -> None:
+        for held in (self.settings, self.tables, self.assumed):
+            for other in [other for other in held if _overlap(path, other)]:
+                del held[other]
+                self._origins.pop(other, None)
+        whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+        self.settings[path], self._origins[path] = int(value) if whole else value, origin
+
+    def assume(self, path: str, value: Any, why: str) -> None:
+        if not self.has(path):
+            self.set(path, value)
+            self.assumed[path] = f"{path} = {inline_value(value).as_string()}: {why}."
+
+    def share(self, path: str, lender: str) -> None:
+        self.shared[path], self._origins[path] = lender, ""
+        self.assumed[path] = f"{path} is taken to equal {lender}."
+
+    def ignore(self, field: str, why: str) -> None:
+        self.ignored.append(f"{_one_line(field)}: {why}.")
+
+    def add_table(self, path: str, values: Floats, field: str) -> None:
+        self._check("ages" if path.endswith(".composition.table") else path, values, field)
+        self.tables[path], self._origins[path] = values, field
+
+    def add_column(self, gear: str, column: str, values: Floats, field: str) -> None:
+        if gear not in self.series and sum(g[0] == gear[0] for g in self.series) >= MAX_FLEETS:
+            kind = gear.partition(".")[0]
+            raise InputError(
+                f"{self.source}: {field} is over the limit of {MAX_FLEETS} {kind}. Pool the smallest."
+            )
+        self._check(column, values, field)
+        self.series.setdefault(gear, {})[column] = values
+
+    def _check(self, path: str, values: Floats, field: str) -> None:
+        rule = rule_for(path)
+        for cell in np.argwhere(rule.broken_by(values) | np.isinf(values))[:1]:
+            value, age = values[tuple(cell)], f" at age {self.ages[cell[1]]}" if values.ndim == 2 else ""
+            raise InputError(
+                f"{self.source}: {field} is {'missing' if np.isnan(value) else f'{value:g}'} in "
+                f"{self.years[cell[0]]}{age}. It must be {rule}."
+            )
+
+    def files(self) -> dict[str, bytes]:
+        tables = {f"{gear}.series": (gear.partition(".")[2], cs) for gear, cs in self.series.items()}
+        for path, values in self.tables.items():
+            stem = re.sub(r"^\w+\.", "", path).replace("composition.table", "ages").replace(".", "_")
+            tables[path] = stem, dict(zip(map(str, self.ages), values.T, strict=True))
+        stems = distinct_names(stem for stem, _ in tables.values())
+        names = {path: f"{stem}.csv" for path, stem in zip(tables, stems, strict=True)}
+        tree: dict[str, Any] = {}
+        borrowed = {path: names[lender] for path, lender in self.shared.items()}
+        for path, value in (names | borrowed | self.settings).items():
+            try:
+                assign(tree, path, copy.deepcopy(value))
+            except (AttributeError, TypeError, ValueError, IndexError):
+                raise InputError(
+                    f"{self.source}: a unit has no setting {path}. Correct it in the layout."
+                ) from None
+        tree = {key: tree[key] for key in (*_ORDER, *tree) if key in tree}
+        text = "\n".join([*self._preamble(), "", *self._lines(tree, "")]) + "\n"
+        csvs = {names[path]: _csv(self.years, columns) for path, (_, columns) in tables.items()}
+        return {"unit.toml": text.encode(), **csvs}
+
+    def remarks(self) -> list[tuple[str, list[str]]]:
+        assumed = "Assumed, because the source does not say. Check each before you use the results:"
+        return [
+            (assumed, list(self.assumed.values())),
+            ("Ignored:", self.ignored),
+            ("Where the model differs from the source's:", self.differences),
+        ]
+
+    def _preamble(self) -> Iterator[str]:
+        yield f"# Imported from {_one_line(self.source.name)}."
+        for title, items in self.remarks():
+            yield from ("#", f"# {title}") if items else ()
+            for item in items:
+                yield from textwrap.wrap(item, 108, initial_indent="#   - ", subsequent_indent="#     ")
+
+    def _lines(self, table: Mapping[str, Any], path: str) -> Iterator[str]:
+        paths = {key: f"{path}.{key}".lstrip(".") for key in table}
+        inner = [key for key in table if isinstance(table[key], dict) and _SECTION.fullmatch(paths[key])]
+        if path and (len(inner) < len(table) or not table):
+            yield from ("", f"[{'.'.join(map(_key, path.split('.')))}]")
+        for key in (key for key in table if key not in inner):
+            remarks = [
+                "assumed" if other in self.assumed else f"from {_one_line(origin)}"
+                for other, origin in self._origins.items()
+                if _overlap(paths[key], other) and (origin or other in self.assumed)
+            ]
+            line = f"{_key(key)} = {inline_value(table[key]).as_string()}"
+            yield f"{line:<44} # {'; '.join(dict.fromkeys(remarks))}" if remarks else line
+        for key in inner:
+            yield from self._lines(table[key], paths[key])
+
+
+def _overlap(path: str, other: str) -> bool:
+    return f"{path}.".startswith(f"{other}.") or other.startswith(f"{path}.")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else str(inline_value(key).as_string())
+
+
+def _one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)[:200]
+
+
+def _csv(years: range, columns: Mapping[str, Floats]) -> bytes:
+    rows = zip(years, *columns.values(), strict=True)
+    lines = [",".join("NA" if np.isnan(value) else spell(value) for value in row) for row in rows]
+    return "\n".join([",".join(["year", *columns]), *lines, ""]).encode()

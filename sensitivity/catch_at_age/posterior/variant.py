@@ -1,0 +1,88 @@
+"""What the problems of this package share: each treats a catch-at-age problem in another way."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sensitivity.arrays import Floats, Ints
+from sensitivity.catch_at_age.blocks import Block
+from sensitivity.catch_at_age.problem import CatchAtAge
+from sensitivity.files.disk import source_hash
+from sensitivity.protocol import Estimates, Parameter, flatten
+
+NAMED_SD = "variance.log_sds."
+FINAL_YEAR = ("abundance", "biomass", "exploitation_rate", "f")
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """With a `solve` of its own it is a problem, so the executor runs and stores it like any fit."""
+
+    model: CatchAtAge
+    compiled = True
+
+    @property
+    def key(self) -> str:
+        options = [getattr(self, field.name) for field in fields(self)[1:]]
+        text = repr([type(self).__name__, source_hash("posterior"), self.model.key, options])
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def objective_key(self) -> str:
+        return self.model.objective_key
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return self.model.parameters
+
+    @property
+    def components(self) -> Mapping[str, str]:
+        return self.model.components
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return self.model.notes
+
+    def random_starts(self, count: int, seed: int) -> list[Estimates]:
+        return self.model.random_starts(count, seed)
+
+
+def as_vector(model: CatchAtAge, estimates: Estimates) -> Floats:
+    flat = flatten(estimates)
+    return np.array([flat[name] for name in model.names])
+
+
+def penalties_on(model: CatchAtAge, block: Block) -> Ints:
+    """The terms whose residuals are this block's own elements."""
+    at = model.inputs["penalty_at"] - 1
+    first = len(model.inputs["log_sd_at"]) - len(at)
+    return np.asarray(first + np.flatnonzero((at >= block.span.start) & (at < block.span.stop)))
+
+
+def surplus_terms(model: CatchAtAge) -> Floats:
+    """By parameter: how many times too often the objective counts it as a log sd.
+
+    n deviations that sum to zero have n - 1 dimensions, but the objective holds n ln sd. That is
+    harmless while the sd is known, and would pull an estimate of it down.
+    """
+    surplus = np.zeros(len(model.names))
+    for block in model.blocks:
+        if block.default.sums_to_zero and not block.parameter.fixed:
+            terms = penalties_on(model, block)
+            sds, first = np.unique(model.inputs["log_sd_at"][terms] - 1, return_index=True)
+            for sd, term in zip(sds, terms[first], strict=True):
+                if 0 <= sd < surplus.size:
+                    surplus[sd] += model.inputs["emphasis"][term]
+    return surplus
+
+
+def deviance(model: CatchAtAge, state: Mapping[str, Floats]) -> float:
+    """Twice the data's part of the objective, without the priors and penalties."""
+    inputs, totals = model.inputs, slice(len(model.inputs["log_total"]))
+    return 2 * float(
+        inputs["emphasis"][totals] @ state["terms"][totals]
+        + (inputs["age_emphasis"] * state["age_terms"]).sum()
+        + inputs["wild_emphasis"] @ state["wild_terms"]
+    )

@@ -1,0 +1,80 @@
+"""Fully selected fishing mortality of each fleet, and the catchability of each survey."""
+
+import math
+
+import numpy as np
+
+from sensitivity.catch_at_age import guesses
+from sensitivity.catch_at_age.blocks import Default, Phase
+from sensitivity.catch_at_age.checks import FaultFound
+from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.processes.variation import Subject, over_years
+from sensitivity.catch_at_age.program import ZERO, Program, Ref
+from sensitivity.catch_at_age.schema import DirectF, Fleet, Gear
+from sensitivity.catch_at_age.values import within
+
+
+def intensity(unit: Assessment, program: Program, path: str, gear: Gear) -> list[Ref]:
+    key, is_fleet = path.partition(".")[2], isinstance(gear, Fleet)
+    effort = unit.effort(path) if is_fleet else np.ones(len(unit.years))
+    yearly = [ZERO] * len(unit.years)
+    if (effort > 0).any():
+        start = guesses.log_q(unit, path)
+        section = f"{path}.catchability"
+        subject = Subject(
+            f"{section}.log_q", f"{key} catchability", gear.catchability.log_q,
+            Default(start, (start - 10, start + 7), Phase.SCALE), section,
+            f"{key} effort" if is_fleet else f"{key} catchability deviations",
+            effort > 0 if is_fleet else unit.fished(path),
+        )  # fmt: skip
+        q = over_years(program, unit.years, gear.catchability, subject, trend_on_log=True)
+        yearly = [program.sum((ref, e)) if e > 0 else ZERO for ref, e in zip(q, effort.tolist(), strict=True)]
+    if isinstance(gear, Fleet) and gear.direct_f:
+        _direct(unit, program, path, gear.direct_f, yearly)
+    return yearly
+
+
+def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, yearly: list[Ref]) -> None:
+    """Fills in F for the years whose effort is missing."""
+    years, section = unit.years, f"{path}.direct_f"
+    unknown = {int(y) for y in np.flatnonzero(np.isnan(unit.effort(path)))}
+
+    def take(spans: str) -> list[int]:
+        chosen = sorted(unknown & set(np.flatnonzero(within(years, spans)).tolist()))
+        if not chosen:
+            program.notes.append(
+                f'{section}: "{spans}" names no year whose effort is NA, so it has no effect.'
+            )
+        unknown.difference_update(chosen)
+        return chosen
+
+    for spans, known in direct.known.items():
+        for y in take(spans):
+            yearly[y] = program.sum(plus=known)
+    borrowed = take(direct.nearest) if direct.nearest else []
+    groups = {f"shared{i}": group for i, spans in enumerate(direct.shared, 1) if (group := take(spans))}
+    catch = np.fmax(unit.observed_total(path), unit.observed_total(path, biomass=True))
+    for y in sorted(unknown):
+        if np.isnan(catch[y]):
+            raise FaultFound(
+                section,
+                f"{years[y]} has neither effort nor harvest, so its F cannot be estimated. List it under known, shared or nearest",
+            )
+        if catch[y] > 0:
+            groups[str(years[y])] = [y]
+    default = Default(math.log(guesses.fleet_f(unit, path)), (-15, 2), Phase.SCALE)
+    refs = program.vector(
+        f"{section}.log_f", f"{path.partition('.')[2]} direct F", direct.log_f, default, list(groups)
+    )
+    for ref, group in zip(refs, groups.values(), strict=True):
+        for y in group:
+            yearly[y] = program.exp((ref, 1))
+    lenders = [y for y, ref in enumerate(yearly) if ref != ZERO]
+    for y in borrowed:
+        beside = [k for k in lenders if k < y][-1:] + [k for k in lenders if k > y][:1]
+        yearly[y] = program.mean([yearly[k] for k in beside])
+    for y in np.flatnonzero((catch > 0) & (np.array(yearly) == ZERO)).tolist():
+        raise FaultFound(
+            section,
+            f"it gives {years[y]} an F of 0, but that year has a harvest. Give an F above 0, or let it be estimated",
+        )

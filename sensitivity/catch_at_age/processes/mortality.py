@@ -1,0 +1,93 @@
+"""Background natural mortality and its priors."""
+
+import math
+
+import numpy as np
+
+from sensitivity.arrays import Ints
+from sensitivity.catch_at_age.blocks import Default, Phase
+from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.program import Component, Program, Ref, Term
+from sensitivity.catch_at_age.schema import FirstAgeMortality, MortalityByLength, MortalityPrior, Pauly
+
+_SECTION = "natural_mortality"
+
+
+def pauly(growth: Pauly) -> float:
+    """Pauly's (1980) equation, with the log of L-infinity in centimetres."""
+    log10_m = (
+        -0.0066
+        - 0.279 * math.log10(growth.length_infinity_cm)
+        + 0.6543 * math.log10(growth.k)
+        + 0.4634 * math.log10(growth.temperature)
+    )
+    return float(10**log10_m)
+
+
+def _median(prior: MortalityPrior | None) -> float:
+    if prior and prior.pauly:
+        return pauly(prior.pauly)
+    return prior.median if prior and prior.median else 0.2
+
+
+def background(unit: Assessment, program: Program) -> Ints:
+    settings = unit.settings.natural_mortality
+    start = math.log(_median(settings.prior))
+    if settings.by_length:
+        yearly = _by_length(unit, program, settings.by_length, start)
+        first, last = (settings.prior and settings.prior.ages) or unit.settings.ages
+        chosen = yearly[:, first - unit.ages[0] : last - unit.ages[0] + 1]
+        log_m = program.log((program.mean(chosen.ravel().tolist()), 1))
+    else:
+        default = Default(start, (-5, 1), Phase.DEVIATIONS, step=0.5)
+        log_m = program.scalar(f"{_SECTION}.log_m", "Natural mortality", settings.log_m, default)
+        yearly = np.full(unit.shape, program.exp((log_m, 1)))
+    if settings.prior:
+        component = Component(f"{_SECTION}.emphasis", "Natural mortality", settings.emphasis)
+        log_sd = program.log_sd(f"{_SECTION}.prior.sd", settings.prior.sd)
+        program.penalise([program.sum((log_m, 1), plus=-start)], Term(component, log_sd))
+    if settings.first_age:
+        yearly[:, 0] = _first_age(unit, program, settings.first_age)
+    return yearly
+
+
+def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log_mean: float) -> Ints:
+    """exp(b0) (L / 10)^b1 (L-infinity / 10)^b2 K^b3, where log_m is b0."""
+    section = f"{_SECTION}.by_length"
+    logs = np.log(
+        [
+            unit.tables["biology.length"] / 10,
+            unit.tables[f"{section}.asymptotic_length"] / 10,
+            unit.tables[f"{section}.growth"],
+        ]
+    )
+    powers = [
+        program.scalar(
+            f"{section}.b{k}",
+            f"Natural mortality b{k}",
+            getattr(given, f"b{k}"),
+            Default(0.0, (-5, 5), Phase.DEVIATIONS, step=0.2),
+        )
+        for k in (1, 2, 3)
+    ]
+    starts = np.array([block.parameter.start[0] for block in program.blocks[-3:]])
+    level = log_mean - float(starts @ logs.mean(axis=(1, 2)))
+    default = Default(level, (level - 15, level + 15), Phase.DEVIATIONS, step=0.5)
+    b0 = program.scalar(
+        f"{_SECTION}.log_m", "Natural mortality b0", unit.settings.natural_mortality.log_m, default
+    )
+    cells = logs.reshape(3, -1).T.tolist()
+    return np.reshape([program.exp((b0, 1), *zip(powers, cell, strict=True)) for cell in cells], unit.shape)
+
+
+def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> list[Ref]:
+    section, label, centre = f"{_SECTION}.first_age", f"Age-{unit.ages[0]} mortality", math.log(given.median)
+    free = unit.years[: max(1, len(unit.years) - given.hold_last)]
+    default = Default(centre, (centre - 5, centre + 3), Phase.DEVIATIONS, step=0.5)
+    logs = program.vector(f"{section}.log_m", label, given.log_m, default, free)
+    term = Term(
+        Component(f"{section}.emphasis", label, given.emphasis), program.log_sd(f"{section}.sd", given.sd)
+    )
+    program.penalise([program.sum((log, 1), plus=-centre) for log in logs], term)
+    yearly = [program.exp((log, 1)) for log in logs]
+    return yearly + [program.mean(yearly[-given.hold_mean_of :])] * (len(unit.years) - len(free))

@@ -1,0 +1,305 @@
+"""The settings of a catch-at-age unit, format 1. docs/settings.md describes each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from sensitivity.catch_at_age.values import (
+    ByAge,
+    Key,
+    Parameter,
+    Range,
+    Sd,
+    TableFile,
+    Years,
+    as_list,
+    is_number,
+)
+from sensitivity.files.settings import NotNegative, Positive, Section, Share
+from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
+
+Count = Annotated[int, Field(ge=0)]
+UNSET = Parameter.model_construct()
+
+
+class LinearFecundity(Section):
+    intercept: float
+    slope: float
+
+
+class Biology(Section):
+    weight: ByAge = None
+    weight_start: ByAge = None
+    weight_spawning: ByAge = None
+    length: ByAge = None
+    maturity: ByAge
+    lamprey_mortality: ByAge = None
+    proportion_female: Positive
+    spawning_time: NotNegative
+    fecundity: Positive | None = None
+    linear_fecundity: LinearFecundity | None = None
+    eggs: Literal["proportional", "linear"] = "proportional"
+
+
+class Pauly(Section):
+    length_infinity_cm: Annotated[float, Field(gt=0, le=300)]
+    k: Positive
+    temperature: Positive
+
+
+class MortalityPrior(Section):
+    median: Positive | None = None
+    pauly: Pauly | None = None
+    sd: Sd
+    ages: Range | None = None
+
+    @model_validator(mode="after")
+    def _one_centre(self) -> Self:
+        if (self.median is None) == (self.pauly is None):
+            raise ValueError("give either median or pauly")
+        return self
+
+
+class FirstAgeMortality(Section):
+    log_m: Parameter = UNSET
+    median: Positive
+    sd: Sd
+    hold_last: Count = 0
+    hold_mean_of: Annotated[int, Field(ge=1)] = 1
+    emphasis: NotNegative = 1.0
+
+
+class MortalityByLength(Section):
+    asymptotic_length: ByAge
+    growth: ByAge
+    b1: Parameter = UNSET
+    b2: Parameter = UNSET
+    b3: Parameter = UNSET
+
+
+class NaturalMortality(Section):
+    log_m: Parameter = UNSET
+    prior: MortalityPrior | None = None
+    emphasis: NotNegative = 1.0
+    lamprey_mortality: ByAge = None
+    first_age: FirstAgeMortality | None = None
+    by_length: MortalityByLength | None = None
+
+
+class Population(Section):
+    initial_ages: Range | None = None
+    older_ages: Literal["empty", "same", "survival"] = "empty"
+    survival_age: int | None = None
+    log_scale: Parameter = UNSET
+    deviations: Parameter = UNSET
+
+
+class Recruitment(Section):
+    curve: Literal["ricker", "beverton_holt", "free", "mean", "random_walk", "ar1", "none"]
+    age: int | None = None
+    log_alpha: Parameter = UNSET
+    log_beta: Parameter = UNSET
+    log_mean: Parameter = UNSET
+    rho: Parameter = UNSET
+    sd: Sd | None = None
+    likelihood: Literal["normal", "squares"] = "normal"
+    hold_last: Count = 0
+    emphasis: NotNegative = 1.0
+
+
+class Stocking(Section):
+    yearlings: TableFile | None = None
+    fingerlings: TableFile | None = None
+    fingerling_survival: Share | None = None
+    movement: dict[str, Share] | None = None
+    refuge_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+
+class Variance(Section):
+    log_sigma: Parameter = UNSET
+    log_sds: dict[Key, Parameter] = {}
+
+
+class Variation(Section):
+    """How one parameter changes over the years."""
+
+    varies: Literal["white_noise", "random_walk", "quadratic", "blocks", "yearly"] | None = None
+    years: Years | None = None
+    hold_last: Count = 0
+    gaps: Literal["include", "skip"] = "include"
+    blocks: list[Years] = []
+    deviations: Parameter = UNSET
+    trend1: Parameter = UNSET
+    trend2: Parameter = UNSET
+    sd: Sd | None = None
+    emphasis: NotNegative = 1.0
+
+
+class Catchability(Variation):
+    log_q: Parameter = UNSET
+
+
+class Adjustment(Section):
+    years: Years | None = None
+    by_age: list[NotNegative]
+
+
+class Curvature(Section):
+    sd: Sd
+    emphasis: NotNegative = 1.0
+
+
+def _reference(value: Any) -> Any:
+    if value != "max" and not (is_number(value) and value > 0):
+        raise ValueError('must be an age or a length above 0, or "max"')
+    return value
+
+
+class Selectivity(Variation):
+    """The variation settings here are p1's; p2, p3 and p4 have tables of their own."""
+
+    curve: Literal["logistic", "double_logistic", "lognormal", "gamma", "by_age"] | None = None
+    by: Literal["age", "length"] = "age"
+    reference: Annotated[Any, PlainValidator(_reference)] = None
+    reference_year: Literal["same", "first"] = "same"
+    log_p1: Parameter = UNSET
+    log_p2: Parameter = UNSET
+    log_p3: Parameter = UNSET
+    log_p4: Parameter = UNSET
+    p2: Variation | None = None
+    p3: Variation | None = None
+    p4: Variation | None = None
+    log_s: Parameter = UNSET
+    anchor_age: int | None = None
+    curvature: Curvature | None = None
+    plus_group: Literal["own", "previous"] = "own"
+    adjustments: Annotated[list[Adjustment], BeforeValidator(as_list)] = []
+    same_as: str | None = None
+    same_as_years: Years | None = None
+
+
+class Total(Section):
+    sd: Sd | None = None
+    likelihood: Literal["lognormal", "gamma"] = "lognormal"
+    emphasis: NotNegative = 1.0
+
+
+class Catch(Total):
+    measure: Literal["numbers", "biomass"] = "numbers"
+
+
+class Composition(Section):
+    table: TableFile
+    likelihood: Literal["multinomial", "dirichlet"] = "multinomial"
+    multinomial_constant: Positive = 1e-4
+    dirichlet_constant: Positive = 1e-3
+    dirichlet_size: Positive = 100.0
+    sample_size_multiplier: Positive = 1.0
+    emphasis: NotNegative = 1.0
+
+
+class Origin(Section):
+    wild: TableFile
+    stocked: TableFile
+    emphasis: NotNegative = 1.0
+
+
+class DirectF(Section):
+    log_f: Parameter = UNSET
+    shared: list[Years] = []
+    known: dict[Years, NotNegative] = {}
+    nearest: Years | None = None
+
+
+class Gear(Section):
+    label: str | None = None
+    series: TableFile
+    composition: Composition | None = None
+    origin: Origin | None = None
+    catchability: Catchability = Catchability.model_construct()
+    selectivity: Selectivity
+
+
+class Fleet(Gear):
+    weight_at_age: ByAge
+    catch: Catch = Catch.model_construct()
+    direct_f: DirectF | None = None
+
+
+class Survey(Gear):
+    timing: Share
+    total: Total = Total.model_construct()
+
+
+class AgeingError(Section):
+    years: Years | None = None
+    gears: list[str] | None = None
+    table: ByAge = None
+    mean: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 1.0]
+    sd: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    mean_form: Literal["linear", "power"] = "linear"
+    sd_form: Literal["linear", "power"] = "linear"
+    distribution: Literal["normal", "gamma"] = "normal"
+
+    @model_validator(mode="after")
+    def _table_or_model(self) -> Self:
+        if (self.table is None) == (self.sd is None):
+            raise ValueError("give either table, or mean = [b0, b1] and sd = [b0, b1]")
+        return self
+
+
+class Projection(Section):
+    max_annual_mortality: Annotated[float, Field(gt=0, lt=1)] = 0.65
+    min_ssbr_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    allocation: dict[str, Share] | None = None
+    ages: Range | None = None
+    lead: Annotated[int, Field(ge=1, le=20)] = 2
+    recent_years: Annotated[int, Field(ge=1)] = 3
+    recruit_years: Annotated[int, Field(ge=1)] = 10
+
+
+class Settings(Section):
+    format: Literal[1]
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    description: str = ""
+    ages: Range
+    years: Range | None = None
+    weight_unit: str = "kg"
+    biology: Biology
+    natural_mortality: NaturalMortality
+    population: Population = Population.model_construct()
+    recruitment: Recruitment
+    stocking: Stocking | None = None
+    variance: Variance = Variance.model_construct()
+    fleets: dict[Key, Fleet]
+    surveys: dict[Key, Survey] = {}
+    ageing_error: Annotated[list[AgeingError], BeforeValidator(as_list)] = []
+    projection: Projection = Projection.model_construct()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _within_limits(cls, given: Any) -> Any:
+        for key, limit in (("ages", MAX_AGES), ("years", MAX_YEARS)):
+            span = given.get(key)
+            if (
+                isinstance(span, list)
+                and len(span) == 2
+                and all(map(is_number, span))
+                and span[1] - span[0] >= limit
+            ):
+                raise ValueError(f"{key} = {span} is over the limit of {limit} {key}. Narrow it")
+        for key in ("fleets", "surveys"):
+            if isinstance(given.get(key), dict) and len(given[key]) > MAX_FLEETS:
+                raise ValueError(
+                    f"the unit has {len(given[key])} {key}, over the limit of {MAX_FLEETS} {key}. Pool the smallest"
+                )
+        return given
+
+    @property
+    def gears(self) -> dict[str, Gear]:
+        """The fleets and then the surveys, by path."""
+        fleets: dict[str, Gear] = {f"fleets.{key}": v for key, v in self.fleets.items()}
+        return fleets | {f"surveys.{key}": v for key, v in self.surveys.items()}
+
+    def gear_path(self, key: str) -> str:
+        return f"fleets.{key}" if key in self.fleets else f"surveys.{key}"

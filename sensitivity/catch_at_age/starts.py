@@ -1,0 +1,60 @@
+"""Random starts for the search for other minima.
+
+Basins come from the shape of selectivity and the scale of the population, so only those are drawn.
+They are drawn from ranges set by the unit's ages, lengths and catches, whatever its declared starts.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sensitivity.arrays import Floats, Mask
+from sensitivity.catch_at_age.blocks import Block, Trend
+from sensitivity.fitting.sampling import latin_hypercube
+
+
+def draw(blocks: Sequence[Block], trends: Sequence[Trend], count: int, seed: int) -> Floats:
+    """A row of all the parameters for each start."""
+    declared = np.concatenate([block.parameter.start for block in blocks])
+    shares = latin_hypercube(count, declared.size, seed)
+    starts = np.tile(declared, (count, 1))
+    low, high, free = np.zeros(declared.size), np.zeros(declared.size), np.zeros(declared.size, bool)
+    for block in (block for block in blocks if not block.parameter.fixed):
+        lower, upper = block.parameter.bounds
+        margin, span = 0.02 * min(upper - lower, 5 * block.default.step), block.span
+        low[span], high[span], free[span] = lower + margin, upper - margin, True
+        if block.default.plausible:
+            first, last = max(block.default.plausible[0], lower), min(block.default.plausible[1], upper)
+            first, last = (first, last) if first < last else (lower, upper)
+            yearly = all(label.isdigit() for label in block.parameter.labels or "x")
+            starts[:, span] = first + (last - first) * shares[:, [block.first] if yearly else span]
+        elif block.parameter.labels or block.default.may_vanish:
+            # Deviations copied from one minimum would steer every start back to it.
+            starts[:, span] = block.default.start
+    for trend in trends:
+        _draw_trend(trend, shares, starts, free)
+    return np.where(free, np.clip(starts, low, high), declared)
+
+
+def nearest_plausible(blocks: Sequence[Block], start: Floats) -> Floats:
+    """Each value, moved into the range that starts are drawn from."""
+    near = start.copy()
+    for block in blocks:
+        if block.default.plausible:
+            near[block.span] = np.clip(near[block.span], *block.default.plausible)
+    return near
+
+
+def _draw_trend(trend: Trend, shares: Floats, starts: Floats, free: Mask) -> None:
+    """Draws where the parameter stands midway and at the end, and solves for the coefficients."""
+    least, most = map(math.exp, trend.plausible)
+    first = np.exp(starts[:, trend.level])
+    middle, end = (least + (most - least) * shares[:, k] - first for k in (trend.linear, trend.quadratic))
+    if free[trend.linear] and free[trend.quadratic]:
+        starts[:, trend.linear] = (4 * middle - end) / trend.years
+        starts[:, trend.quadratic] = (2 * end - 4 * middle) / trend.years**2
+    elif free[trend.linear]:
+        starts[:, trend.linear] = end / trend.years - starts[:, trend.quadratic] * trend.years
+    elif free[trend.quadratic]:
+        starts[:, trend.quadratic] = (end / trend.years - starts[:, trend.linear]) / trend.years

@@ -1,0 +1,168 @@
+"""The kinds of value that recur in a unit's settings: parameters, sds, years and tables."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
+
+from sensitivity.arrays import Mask
+from sensitivity.files.settings import NotNegative, Positive, Section
+
+_SPAN = re.compile(r"\s*(?:(\d{1,4})|(\d{0,4})\s*[-\u2013]\s*(\d{0,4}))\s*", re.ASCII)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+def _spans(text: str) -> list[tuple[float, float]]:
+    spans = []
+    for part in text.split(","):
+        found = _SPAN.fullmatch(part)
+        if not found or (found[2] and found[3] and int(found[2]) > int(found[3])):
+            raise ValueError('must list years, such as "1986-1989, 1993, 2005-"')
+        first, last = found[1] or found[2], found[1] or found[3]
+        spans.append((float(first or -math.inf), float(last or math.inf)))
+    return spans
+
+
+def _years(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 2:
+        value = f"{value[0]}-{value[1]}"
+    _spans(str(value))
+    return str(value)
+
+
+Years = Annotated[str, BeforeValidator(_years)]
+
+
+def within(years: Sequence[int], spans: str | None) -> Mask:
+    """Which years the spans cover; all of them when none are given."""
+    bounds = _spans(spans or "-")
+    return np.array([any(first <= year <= last for first, last in bounds) for year in years])
+
+
+def _range(pair: list[Any]) -> list[Any]:
+    if len(pair) != 2 or pair[0] > pair[1]:
+        raise ValueError("must be [first, last], with the smaller first")
+    return pair
+
+
+def _bounds(pair: list[float]) -> list[float]:
+    if len(pair) != 2:
+        raise ValueError("must be [lower, upper]")
+    if pair[0] >= pair[1]:
+        raise ValueError("the bounds cross; the lower must be below the upper")
+    return pair
+
+
+Range = Annotated[list[int], AfterValidator(_range)]
+Bounds = Annotated[list[float], AfterValidator(_bounds)]
+
+
+def _start(value: Any) -> Any:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+    if not all(map(is_number, parts)):
+        raise ValueError("must be a number; for a vector, also a list or { label = number }")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
+class Prior(Section):
+    mean: float
+    sd: Positive
+    emphasis: NotNegative = 1.0
+    years: Years | None = None
+
+
+class Bounded(Section):
+    start: Annotated[Any, PlainValidator(_start)] = None
+    bounds: Bounds | None = None
+    phase: int | None = None
+    fixed: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_number(cls, value: Any) -> Any:
+        if is_number(value):
+            raise ValueError(
+                f"write {{ start = {value} }} to estimate it, or {{ start = {value}, fixed = true }} to hold it"
+            )
+        return value
+
+    @property
+    def held(self) -> bool:
+        return self.fixed or (self.phase or 0) < 0
+
+
+class Parameter(Bounded):
+    prior: Annotated[list[Prior], BeforeValidator(as_list)] = []
+
+
+class Sd(Section):
+    """A known value, an iterated or a named sd, or a ratio to the common sigma or to a named sd."""
+
+    value: Positive | None = None
+    ratio: Positive | None = None
+    iterate: Positive | None = None
+    estimate: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, value: Any) -> Any:
+        if isinstance(value, dict | Sd):
+            return value
+        if is_number(value) and value > 0:
+            return {"value": value}
+        raise ValueError("must be a number above 0, { ratio = k } or, for recruitment, { iterate = s }")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(v is not None for v in (self.value, self.iterate, self.ratio or self.estimate)) != 1:
+            raise ValueError("give just one of ratio, iterate and estimate, or a ratio with estimate")
+        return self
+
+
+class TableFile(Section):
+    file: str
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            in_book = re.fullmatch(r"(.*?\.xls[xm]?)\s*[#!]\s*(.+)", value, re.IGNORECASE)
+            return {"file": in_book[1], "sheet": in_book[2]} if in_book else {"file": value}
+        if not isinstance(value, dict | TableFile):
+            raise ValueError('must name a table, such as "catch.csv" or "book.xlsx#sheet"')
+        return value
+
+
+def _file_or_numbers(value: Any) -> Any:
+    if isinstance(value, str | dict):
+        TableFile.model_validate(value)
+        return value
+    rows = value if isinstance(value, list) else [value]
+    if not all(is_number(v) for row in rows for v in (row if isinstance(row, list) else [row])):
+        raise ValueError('must name a table, such as "weight.csv", or list a number for each age')
+    return value
+
+
+# A table's name, a list by age that holds for every year, or one number for all.
+ByAge = Annotated[Any, PlainValidator(_file_or_numbers)]
+
+
+def _key(name: str) -> str:
+    if not re.fullmatch(r"[^\W_][\w-]{0,39}", name):
+        raise ValueError("a key takes letters, digits, - and _ only; put the full name in `label`")
+    return name
+
+
+Key = Annotated[str, AfterValidator(_key)]

@@ -1,0 +1,138 @@
+"""What every command returns, and the steps that they share: open a folder, fit, write the report."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sensitivity.errors import InputError, nearest
+from sensitivity.execution.executor import Executor, Resources
+from sensitivity.execution.folder import OutputFolder
+from sensitivity.protocol import Unit
+from sensitivity.report import as_csv, as_html, formats, plotting
+from sensitivity.report.document import Card, Document
+from sensitivity.units import PathLike, load_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+UnitLike = Unit | PathLike
+
+
+class Report:
+    """The result of a command: its findings, tables and figures."""
+
+    def __init__(self, document: Document, folder: Path | None = None, notes: Sequence[str] = ()) -> None:
+        self._document = formats.with_safe_names(document)
+        self._notes = list(notes)
+        self.folder = folder
+
+    @property
+    def data(self) -> "dict[str, pd.DataFrame]":
+        """The CSV files for other programs, by name: "runs" for `runs.csv`."""
+        return {
+            name: as_csv.frame(rows, self._document.columns.get(name, ()))
+            for name, rows in self._document.data.items()
+        }
+
+    @property
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """The report's tables, by the names of their files in `tables/`."""
+        return {
+            table.name: as_csv.frame(as_csv.records(table), table.headings) for table in self._document.tables
+        }
+
+    @property
+    def figure_names(self) -> list[str]:
+        return [figure.name for figure in self._document.figures]
+
+    def figure(self, name: str) -> Any:
+        """One of `figure_names`, as a matplotlib figure."""
+        for figure in self._document.figures:
+            if figure.name == name:
+                return plotting.drawn(figure)
+        raise InputError(f'The report has no figure "{name}". {nearest(name, self.figure_names)}')
+
+    @property
+    def _cards(self) -> list[Card]:
+        return [block for block in self._document.blocks if isinstance(block, Card)]
+
+    def __repr__(self) -> str:
+        findings = (f"{card.title}: {card.badge}. {' '.join(card.evidence)}" for card in self._cards)
+        return "\n".join([self._document.title, *findings])
+
+    def _repr_html_(self) -> str:
+        findings = (
+            f"<p><b>{escape(card.title)}: {escape(card.badge)}.</b> {escape(' '.join([*card.evidence, card.next_step]))}</p>"
+            for card in self._cards
+        )
+        return "".join(
+            [
+                f"<h3>{escape(self._document.title)}</h3>",
+                *findings,
+                *map(as_html.fragment, self._document.tables),
+            ]
+        )
+
+
+def as_unit(unit: UnitLike) -> Unit:
+    if isinstance(unit, str) or hasattr(unit, "__fspath__"):
+        return load_unit(unit)  # type: ignore[arg-type]
+    if not hasattr(unit, "problem"):
+        raise InputError(
+            f"A {type(unit).__name__} is not a unit. Give a unit's folder, or declare a Python model with "
+            "sensitivity.own_unit(model, ...)."
+        )
+    return unit
+
+
+def paths_among(given: Iterable[object]) -> list[Path]:
+    return [Path(item) for item in given if isinstance(item, str | Path)]
+
+
+def check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"--seed {seed}: give a whole number, 0 or more.")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    executor: Executor
+    folder: OutputFolder | None
+
+    def publish(
+        self, document: Document, more: Mapping[str, bytes] | None = None, replace_all: bool = True
+    ) -> Report:
+        """Writes the document in every format, then `more` files, if there is a folder."""
+        if self.folder is None:
+            return Report(document)
+        with self.executor.progress.waiting("Writing the report"):
+            files = formats.files(document, partial(self.executor.map, start=len(document.figures) > 12))
+            self.folder.publish(files | dict(more or {}), replace_all)
+        return Report(document, self.folder.path, self.folder.notes)
+
+
+@contextmanager
+def workspace(
+    command: str,
+    out: PathLike | None,
+    resources: Resources | None = None,
+    inputs: Iterable[object] = (),
+    names: Iterable[str] = (),
+    earlier: Sequence[Path] = (),
+) -> Iterator[Workspace]:
+    """An executor, and the locked folder that keeps its fits. Without `out`, nothing is written.
+
+    `inputs` are the paths that the command reads, and `names` the files it writes beside the reports.
+    """
+    with ExitStack() as stack:
+        folder = None
+        if out is not None:
+            folder = OutputFolder(
+                Path(out), command, [*formats.REPORTS, *names], paths_among(inputs), earlier
+            )
+            stack.enter_context(folder)
+        yield Workspace(stack.enter_context(Executor(resources, folder.store if folder else None)), folder)

@@ -1,0 +1,109 @@
+"""A unit with its own model, addressed by the same dotted paths as any other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sensitivity.errors import NotApplicable
+from sensitivity.files.settings import TomlFile, assign, value_at
+from sensitivity.own_models import fields
+from sensitivity.own_models.model import Model
+from sensitivity.own_models.problem import OwnProblem
+from sensitivity.own_models.reader import Reader, declarations
+from sensitivity.own_models.schema import TABLES
+from sensitivity.protocol import Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class OwnUnit:
+    name: str
+    model: Model = field(repr=False)
+    # Each input, emphasis and setting by its path, and each parameter's start, bounds and fixed.
+    values: Mapping[str, Any] = field(repr=False)
+    notes: Sequence[str] = field(repr=False)
+    text: str = field(repr=False)
+
+    @classmethod
+    def read(cls, toml: TomlFile, pickled: bytes | None = None) -> Self:
+        reader = Reader(toml, pickled)
+        model = reader.read()
+        notes = (*reader.notes, *OwnProblem(model, reader.values).notes)
+        name = model.settings.name or toml.path.resolve().parent.name
+        return cls(name, model, reader.values, notes, toml.text)
+
+    @property
+    def description(self) -> str:
+        return self.model.settings.description
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        return {key: Quantity(q.label or key, q.unit) for key, q in self.model.settings.quantities.items()}
+
+    @property
+    def headline(self) -> str:
+        keys = list(self.quantities)
+        return self.model.settings.headline or next((key for key in keys if key.lower() == "tac"), keys[0])
+
+    @cached_property
+    def _tree(self) -> dict[str, Any]:
+        tree: dict[str, Any] = {}
+        entries = self.model.settings.entries
+        for path, value in self.values.items():
+            assign(tree, path, np.array(value) if path in entries and isinstance(value, list) else value)
+        return tree
+
+    def get(self, path: str) -> Any:
+        return value_at(self._tree, path)
+
+    def members(self, path: str) -> list[str]:
+        found = self.get(path)
+        return list(found) if isinstance(found, dict) else []
+
+    def inputs(self) -> dict[str, str]:
+        return {path: entry.label or path for path, entry in self.model.settings.inputs.items()}
+
+    def changed(self, edits: Mapping[str, Any]) -> Self:
+        values = dict(self.values)
+        for path, value in edits.items():
+            if path not in values:
+                self.get(path)
+                raise NotApplicable(f"{path} is a group of settings, which this unit cannot replace")
+            values[path] = self.model.checked(path, value, values[path])
+        return replace(self, values=values)
+
+    @cached_property
+    def _problem(self) -> OwnProblem:
+        return OwnProblem(self.model, self.values)
+
+    def problem(self) -> OwnProblem:
+        return self._problem
+
+    def files(self, edits: Mapping[str, Any] | None = None) -> dict[str, bytes]:
+        import tomlkit
+
+        from sensitivity.files.rewrite import inline_value
+
+        edits = dict(edits or {})
+        top = {key: edits.pop(key) for key in ("name", "description") if key in edits}
+        values, document = self.changed(edits).values, tomlkit.parse(self.text)
+        document.update(({} if self.model.settings.name else {"name": self.name}) | top)
+        for table in TABLES:
+            for keys, given in declarations(document.unwrap().get(table, {})):
+                path, parent = ".".join(keys), document[table]
+                for key in keys[:-1]:
+                    parent = parent[key]  # type: ignore[index]
+                parts = {f"{path}.{part}": part for part in ("start", "bounds", "fixed")} | {path: "value"}
+                for edit in (edit for edit in parts if edit in edits and edit not in self.model.fields):
+                    holder: Any = parent[keys[-1]] if isinstance(given, dict) else parent  # type: ignore[index]
+                    value = values[edit]
+                    if isinstance(given, dict) and isinstance(given.get(parts[edit]), dict):
+                        value = dict(zip(self.model.labels[path] or (), value, strict=True))
+                    holder[parts[edit] if isinstance(given, dict) else keys[-1]] = inline_value(value)
+        placed = {path: where for path, where in self.model.fields.items() if path in edits}
+        return {
+            "unit.toml": tomlkit.dumps(document).encode(),
+            **fields.written(self.model.files, placed, values),
+        }
