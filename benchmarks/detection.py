@@ -19,7 +19,7 @@ from tabulate import tabulate
 
 from sensitivity.analyses.battery import fix
 from sensitivity.analyses.battery.method import DEFAULT_STARTS, battery
-from sensitivity.analyses.battery.results import Thresholds
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.execution.executor import Executor, Resources
 from sensitivity.execution.store import Store
 from sensitivity.execution.tasks import Task

@@ -3,29 +3,19 @@
 from importlib import import_module
 from typing import Any
 
+from sensitivity.analyses import LISTED
+
 # Each name's module is imported on first use, so that the command line and the workers start quickly.
 _HOMES = {
     "InputError": "errors",
-    "Report": "api.output",
+    "Report": "commands.workspace",
     "Resources": "execution.executor",
-    "Run": "api.run",
     "SensitivityError": "errors",
-    "Thresholds": "analyses.results",
-    "ageing": "api.ageing",
-    "compare": "api.compare",
-    "explore": "api.explore",
-    "fit": "api.fit",
-    "load_unit": "units.loading",
-    "open_run": "api.run",
-    "own_unit": "api.own",
-    "profile": "api.profile",
-    "retro": "api.retro",
-    "run": "api.run",
-    "select": "api.select",
-    "simulate": "api.simulate",
-    "weights": "api.weights",
+    "Thresholds": "analyses.thresholds",
+    "load_unit": "units",
+    "own_unit": "own_models.api",
+    **{name: f"analyses.{each.module.partition('.')[0]}.api" for each in LISTED for name in each.public},
 }
-
 __all__ = sorted(_HOMES)
 
 

@@ -1,4 +1,4 @@
-"""The command line, a thin layer over `sensitivity.api`."""
+"""The command line, gathered from the analyses."""
 
 import gc
 import os
@@ -6,35 +6,13 @@ import sys
 from importlib import import_module
 from typing import Annotated, Any
 
+from sensitivity.analyses import LISTED
 from sensitivity.errors import InputError, SensitivityError
-
-_MAIN, _UNITS, _UPDATE, _DEEPER = "Start here", "Prepare a unit", "After the annual update", "Look deeper"
-_IMPROVE = "Improve a sensitive unit"
-
-# In the order of --help. Each is the function `command` of the module named; that module imports
-# nothing heavy until it runs.
-COMMANDS = {
-    "run": ("run", _MAIN),
-    "fit": ("fit", _MAIN),
-    "report": ("report", _MAIN),
-    "init": ("init", _UNITS),
-    "import": ("importing", _UNITS),
-    "check": ("check", _UNITS),
-    "list": ("listing", _UNITS),
-    "compare": ("compare", _UPDATE),
-    "retro": ("retro", _UPDATE),
-    "profile": ("profile", _DEEPER),
-    "explore": ("explore", _DEEPER),
-    "ageing": ("ageing", _DEEPER),
-    "weights": ("weights", _IMPROVE),
-    "select": ("select", _IMPROVE),
-    "simulate": ("simulate", _IMPROVE),
-}
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from sensitivity.analyses.battery.run_folder import versions
+        from sensitivity.execution.versions import versions
 
         print("scaa-sensitivity", versions().get("scaa-sensitivity", "(not installed)"))
         raise SystemExit(0)
@@ -58,8 +36,10 @@ def build() -> Any:
     ) -> None:
         """Sensitivity analysis of catch-at-age assessments. Try the simulated examples with: sensitivity run"""
 
-    for name, (module, group) in COMMANDS.items():
-        app.command(name, rich_help_panel=group)(import_module(f"{__name__}.{module}").command)
+    for each in LISTED:
+        app.command(each.name, rich_help_panel=each.panel)(
+            import_module(f"sensitivity.analyses.{each.module}").command
+        )
     return app
 
 

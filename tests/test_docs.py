@@ -1,16 +1,15 @@
 """The manual's links and examples hold."""
 
 import re
-from pathlib import Path
 
 import pytest
+from places import ROOT
 from simulated import small_unit
 
 import sensitivity
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import plan
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

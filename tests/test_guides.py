@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from places import ROOT
 from sources import DAT, PIN
 
 from sensitivity import load_unit
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 SHORTER = {
     "run": ["--only", "1,96", "--starts", "2", "--jobs", "1"],
     "compare": ["--jobs", "1"],

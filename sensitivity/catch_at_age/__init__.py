@@ -1,1 +1,1 @@
-"""The catch-at-age model: a unit turned into inputs of the compiled graph, fitted and projected."""
+"""The built-in catch-at-age model: its settings, checks, objective, projection, simulator and importers."""

@@ -15,7 +15,7 @@ from sensitivity.catch_at_age import starts
 from sensitivity.catch_at_age.blocks import ITERATED_SD, Block, Trend
 from sensitivity.catch_at_age.graph.evaluator import Evaluator
 from sensitivity.catch_at_age.outputs import Outputs, State
-from sensitivity.files.disk import source_hash
+from sensitivity.files.disk import model_hash
 from sensitivity.fitting import checks, search
 from sensitivity.fitting.space import OutOfTime, Space
 from sensitivity.protocol import (
@@ -70,7 +70,7 @@ class CatchAtAge:
     def key(self) -> str:
         free = [b for b in self.blocks if not b.parameter.fixed]
         searches = [part for b in free for part in (b.parameter, b.phase, b.default.step)]
-        return _digest(source_hash("graph", "model", "optimise"), self.objective_key, *searches)
+        return _digest(model_hash(), self.objective_key, *searches)
 
     @property
     def names(self) -> list[str]:

@@ -4,17 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from sensitivity.catch_at_age.values import (
-    ByAge,
-    Key,
-    Parameter,
-    Range,
-    Sd,
-    TableFile,
-    Years,
-    as_list,
-    is_number,
-)
+from sensitivity.catch_at_age.values import ByAge, Key, Parameter, Range, Sd, TableFile, Years, as_list
+from sensitivity.files.parameters import is_number
 from sensitivity.files.settings import NotNegative, Positive, Section, Share
 from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
 

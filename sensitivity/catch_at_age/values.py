@@ -9,13 +9,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
 from sensitivity.arrays import Mask
+from sensitivity.files.parameters import Bounded, is_number
 from sensitivity.files.settings import NotNegative, Positive, Section
 
 _SPAN = re.compile(r"\s*(?:(\d{1,4})|(\d{0,4})\s*[-\u2013]\s*(\d{0,4}))\s*", re.ASCII)
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
 def _spans(text: str) -> list[tuple[float, float]]:
@@ -51,23 +48,7 @@ def _range(pair: list[Any]) -> list[Any]:
     return pair
 
 
-def _bounds(pair: list[float]) -> list[float]:
-    if len(pair) != 2:
-        raise ValueError("must be [lower, upper]")
-    if pair[0] >= pair[1]:
-        raise ValueError("the bounds cross; the lower must be below the upper")
-    return pair
-
-
 Range = Annotated[list[int], AfterValidator(_range)]
-Bounds = Annotated[list[float], AfterValidator(_bounds)]
-
-
-def _start(value: Any) -> Any:
-    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-    if not all(map(is_number, parts)):
-        raise ValueError("must be a number; for a vector, also a list or { label = number }")
-    return value
 
 
 def as_list(value: Any) -> Any:
@@ -79,26 +60,6 @@ class Prior(Section):
     sd: Positive
     emphasis: NotNegative = 1.0
     years: Years | None = None
-
-
-class Bounded(Section):
-    start: Annotated[Any, PlainValidator(_start)] = None
-    bounds: Bounds | None = None
-    phase: int | None = None
-    fixed: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _not_a_bare_number(cls, value: Any) -> Any:
-        if is_number(value):
-            raise ValueError(
-                f"write {{ start = {value} }} to estimate it, or {{ start = {value}, fixed = true }} to hold it"
-            )
-        return value
-
-    @property
-    def held(self) -> bool:
-        return self.fixed or (self.phase or 0) < 0
 
 
 class Parameter(Bounded):

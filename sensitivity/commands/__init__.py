@@ -1,1 +1,1 @@
-"""The functions behind the commands. `sensitivity.__all__` names the ones that are public."""
+"""What every command shares: its options, its workspace and the terminal."""

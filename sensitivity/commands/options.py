@@ -1,11 +1,16 @@
 """Arguments and options that several commands share."""
 
+import inspect
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from sensitivity.commands import terminal
 from sensitivity.files.disk import safe_name
 
 _WHERE = "Where the fits run"
@@ -33,11 +38,11 @@ CatalogueName = Annotated[
         "--catalogue", metavar="NAME_OR_FILE", help="appendix-a, quick, full, ageing, or your own .toml file."
     ),
 ]
-Jobs = Annotated[
+_Jobs = Annotated[
     int | None,
     typer.Option(metavar="N", help="Worker processes.", show_default="every core", rich_help_panel=_WHERE),
 ]
-Scheduler = Annotated[
+_Scheduler = Annotated[
     str | None,
     typer.Option(
         metavar="ADDRESS", help="Fit on this Dask cluster.", show_default=False, rich_help_panel=_WHERE
@@ -52,6 +57,27 @@ TimeLimit = Annotated[
         rich_help_panel=_WHERE,
     ),
 ]
+
+
+Working = Callable[[], AbstractContextManager[Any]]  # gives the `Resources`, with a progress bar
+_WORKING = {"jobs": _Jobs, "scheduler": _Scheduler, "time_limit": TimeLimit}
+
+
+def fitting(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options on where its fits run. They reach it as its first argument, `working`."""
+
+    @wraps(command)
+    def with_options(**given: Any) -> None:
+        command(partial(terminal.working, **{name: given.pop(name) for name in _WORKING}), **given)
+
+    _, *own = inspect.signature(command).parameters.values()
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in _WORKING.items()
+    ]
+    with_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    with_options.__annotations__ = {each.name: each.annotation for each in [*own, *shared]}
+    return with_options
 
 
 def name_of(path: Path) -> str:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sensitivity.execution.progress import Progress
@@ -156,3 +157,8 @@ def show(report: "Report", tables: Sequence[str] = ()) -> None:
     for card in report._cards:
         show_card(card)
     show_folder(report)
+
+
+def show_next(folder: Path) -> None:
+    quoted = f'"{folder}"' if any(c in str(folder) for c in " &()';") else folder
+    console().print(f"Next: sensitivity fit {quoted}", soft_wrap=True)

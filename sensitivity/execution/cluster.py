@@ -7,16 +7,15 @@ from uuid import uuid4
 
 from sensitivity.errors import InputError, SetupError
 from sensitivity.execution.workers import Job, Lost
-from sensitivity.files.disk import source_hash
+from sensitivity.files.disk import model_hash
 
 WAIT_FOR_WORKERS = 1800.0  # a batch queue can be slow to start them
-_MODEL = ("graph", "model", "optimise")
 
 
 def _work(job: Job, release: str) -> Any:
     from threadpoolctl import threadpool_limits
 
-    if source_hash(*_MODEL) != release:
+    if model_hash() != release:
         raise SetupError(
             "A Dask worker has another release of scaa-sensitivity. Install the same one everywhere."
         )
@@ -59,7 +58,7 @@ class Cluster:
 
         from distributed import KilledWorker, as_completed
 
-        release, batch = source_hash(*_MODEL), uuid4().hex
+        release, batch = model_hash(), uuid4().hex
         positions: dict[Any, int] = {}
         finished = as_completed(loop=self._client.loop)
         try:

@@ -1,1 +1,1 @@
-"""Reading the files that people save: text, tables, workbooks and TOML."""
+"""Reading and writing files: text, numbers, tables, workbooks, TOML, R data and ADMB's formats."""

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 PARTIAL = ".sensitivity-partial"
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
@@ -55,11 +55,18 @@ def bundled(folder: str) -> Path:
     return packed if packed.is_dir() else PACKAGE.parent / folder
 
 
+def model_hash() -> str:
+    """Of all the code that decides a fit of the built-in model."""
+    return source_hash("catch_at_age", "fitting")
+
+
 @cache
 def source_hash(*subpackages: str) -> str:
     """Changes whenever the code does, so that nothing cached outlives the code that made it."""
     digest = hashlib.sha256()
     for subpackage in subpackages:
+        if not (PACKAGE / subpackage).is_dir():
+            raise LookupError(f"there is no package {subpackage}")
         for path in sorted((PACKAGE / subpackage).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -82,7 +82,7 @@ class OwnProblem:
         declared = self.model.settings.parameters.values()
         searches = [(p.start.tolist(), p.bounds) for p in self.parameters if not p.fixed]
         order = [(given.name, given.phase) for given in declared]
-        return _digest(source_hash("admb", "units/own"), self.objective_key, searches, order)
+        return _digest(source_hash("files/admb", "own_models"), self.objective_key, searches, order)
 
     def random_starts(self, count: int, seed: int) -> list[Estimates]:
         """Draws the parameters that have a `search` range; if none has, every bounded scalar."""

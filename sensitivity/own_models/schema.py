@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from sensitivity.catch_at_age.values import Bounded, Bounds, is_number
+from sensitivity.files.parameters import Bounded, Bounds, is_number
 from sensitivity.files.settings import Positive, Section
 
 Count = Annotated[int, Field(ge=1)]

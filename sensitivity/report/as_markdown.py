@@ -1,6 +1,7 @@
 """A document as Markdown."""
 
 import re
+from collections.abc import Mapping
 
 from sensitivity.report.document import Block, Bullets, Card, Document, Figure, Heading, Paragraph, Table
 
@@ -55,6 +56,6 @@ def _block(block: Block) -> str:
             return _table(block)
 
 
-def write(document: Document) -> bytes:
+def write(document: Document, pictures: Mapping[str, bytes]) -> bytes:
     parts = [f"# {escape(document.title)}", _prose(document.subtitle), *map(_block, document.blocks)]
     return ("\n\n".join(parts) + "\n").encode("utf-8", "replace")

@@ -9,7 +9,14 @@ from sensitivity.files.disk import distinct_names
 from sensitivity.report import as_csv, as_excel, as_html, as_markdown, as_word, plotting
 from sensitivity.report.document import Document, Figure, Table
 
-REPORTS = ("report.md", "report.html", "report.docx", "report.xlsx")
+# Each takes a document and its pictures by name.
+WRITERS = {
+    "report.md": as_markdown.write,
+    "report.html": as_html.write,
+    "report.docx": as_word.write,
+}
+_WORKBOOK = "report.xlsx"  # the slowest, so it is written while the pictures are drawn
+REPORTS = (*WRITERS, _WORKBOOK)
 
 # Applies a function to each argument, perhaps in other processes.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -54,8 +61,6 @@ def files(document: Document, mapper: Mapper = _here) -> dict[str, bytes]:
         },
         **{_csv_name(t, document): as_csv.write(as_csv.records(t), t.headings) for t in document.tables},
         **{f"figures/{name}.png": png for name, png in pictures.items()},
-        "report.md": as_markdown.write(document),
-        "report.html": as_html.write(document, pictures),
-        "report.docx": as_word.write(document, pictures),
-        "report.xlsx": workbook,
+        **{name: write(document, pictures) for name, write in WRITERS.items()},
+        _WORKBOOK: workbook,
     }

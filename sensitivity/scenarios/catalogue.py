@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,7 +12,8 @@ from sensitivity.files.disk import bundled
 from sensitivity.files.settings import Section, TomlFile
 
 DEFAULT = "appendix-a"
-OPERATIONS = ("set", "multiply", "add", "stretch", "shift_ages", "widen", "move_start", "remove")
+Operation = Literal["set", "multiply", "add", "stretch", "shift_ages", "widen", "move_start", "remove"]
+OPERATIONS: tuple[str, ...] = get_args(Operation)
 OTHER_TABLE = 14
 _RESERVED_TABLES = (1, 13)
 
@@ -101,9 +102,7 @@ class _File(Section):
     format: Literal[1]
     description: str = ""
     include: Names = []
-    operations: list[
-        Literal["set", "multiply", "add", "stretch", "shift_ages", "widen", "move_start", "remove"]
-    ] = []
+    operations: list[Operation] = []
     extend_only_beyond: Names | None = None
     table: list[TableTitle] = []
     change: list[Change] = []

@@ -1,4 +1,4 @@
-"""Simulated units: a stated truth, an operating model in plain NumPy, and the files of a unit."""
+"""The public names of the simulator, which lives in `catch_at_age.simulator`."""
 
 from sensitivity.catch_at_age.simulator.simulated import Simulated, simulate
 from sensitivity.catch_at_age.simulator.truth import Truth, read_truth

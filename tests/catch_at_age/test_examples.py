@@ -2,10 +2,10 @@
 
 import io
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from places import ROOT
 
 import sensitivity
 from sensitivity.protocol import Request
@@ -13,7 +13,7 @@ from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import changes_for, plan
 from sensitivity.simulation import read_truth, simulate
 
-MODELS = Path(__file__).parents[2] / "models"
+MODELS = ROOT / "models"
 NAMES = re.findall(r"^\| `(.+?)`", (MODELS / "README.md").read_text(encoding="utf-8"), re.M)
 
 

@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
-from model.options import STOCKING, SURVEY, rough_point
+from catch_at_age.options import STOCKING, SURVEY, rough_point
+from places import ROOT
 from simulated import simulate, small_truth
 
 from sensitivity.catch_at_age import schema, values
 from sensitivity.catch_at_age.reader import FLEET_COLUMNS, SURVEY_COLUMNS
 from sensitivity.files.settings import _sections_in
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 HEADINGS = {
     "A parameter": [values.Parameter],
     "A prior": [values.Prior],

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from model.options import VARIANTS, made, rough_point
-from model.reference import Reference, normal
+from catch_at_age.options import VARIANTS, made, rough_point
+from catch_at_age.reference import Reference, normal
 from scipy import stats
 from simulated import small_unit
 

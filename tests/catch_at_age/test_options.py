@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from model.options import OPTIONS, fitted, made, rough_point
+from catch_at_age.options import OPTIONS, fitted, made, rough_point
 
 from sensitivity.protocol import flatten
 

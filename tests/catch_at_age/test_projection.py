@@ -5,8 +5,8 @@ from math import exp, log, sqrt
 
 import numpy as np
 import pytest
-from model.options import made, rough_point
-from model.reference import Reference
+from catch_at_age.options import made, rough_point
+from catch_at_age.reference import Reference
 from scipy.optimize import brentq
 
 from sensitivity.catch_at_age.projection import Rule, advance, harvest

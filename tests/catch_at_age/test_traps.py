@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from model.options import SURVEY
-from model.reference import Reference
+from catch_at_age.options import SURVEY
+from catch_at_age.reference import Reference
 from simulated import simulate, small_truth, small_unit
 
 from sensitivity.errors import InputError, NotApplicable

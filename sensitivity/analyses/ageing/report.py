@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sensitivity.analyses.ageing.method import COEFFICIENTS, Fitted, Ranking
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.report import plotting
 from sensitivity.report.document import BLANK, Block, Card, Cell, Document, Figure, Table, number, table
+from sensitivity.report.words import count
 
 SETTINGS_FILE = "ageing_error.toml"
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from sensitivity.analyses.battery import run_folder
 from sensitivity.analyses.battery.method import DEFAULT_STARTS, battery
+from sensitivity.analyses.battery.peels import check_run_peels, with_retro
 from sensitivity.analyses.battery.report.contents import document
-from sensitivity.analyses.battery.results import RunResult, Thresholds
-from sensitivity.analyses.retro.method import check_run_peels, with_retro
+from sensitivity.analyses.battery.results import RunResult
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed, paths_among, workspace
 from sensitivity.errors import InputError, raise_all
 from sensitivity.execution.executor import Resources
+from sensitivity.execution.versions import versions
 from sensitivity.files.disk import distinct_names
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import DEFAULT, bundled_names, load_catalogue
@@ -114,7 +116,7 @@ def run_into_results(
             only,
             thresholds,
             datetime.now().astimezone().isoformat(timespec="seconds"),
-            run_folder.versions().get("scaa-sensitivity", ""),
+            versions().get("scaa-sensitivity", ""),
         )
         record = run_folder.record(result, loaded, copies, changes, mark) if work.folder else {}
         finished = Run(result, work.publish(document(result), record))

@@ -16,7 +16,9 @@ _FLAGS = {
 }
 
 
+@options.fitting
 def command(
+    working: options.Working,
     paths: options.UnitPaths = None,
     out: options.Out = None,
     only: options.Only = None,
@@ -53,17 +55,14 @@ def command(
         float,
         typer.Option(help="...and by at most this fraction in each quantity.", rich_help_panel=_VERDICTS),
     ] = 0.005,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Refit each unit under the battery of changes, and give a verdict on it."""
     from sensitivity.analyses.battery.api import run_into_results
-    from sensitivity.analyses.battery.results import Thresholds
+    from sensitivity.analyses.thresholds import Thresholds
 
     thresholds = Thresholds(objective_tolerance, quantity_tolerance, unstable_share, fc_share)
     name = "examples" if not paths else options.name_of(paths[0]) + ("-and-others" if len(paths) > 1 else "")
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         result = run_into_results(
             name, paths or (), out=out, only=only, catalogue=catalogue, starts=starts, seed=seed,
             retro=retro, thresholds=thresholds, resources=resources,

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sensitivity.analyses.battery import fix, ignored_starts, minima
-from sensitivity.analyses.battery.results import Label, Minimum, Outcome, Thresholds, UnitResult
+from sensitivity.analyses.battery.results import Label, Minimum, Outcome, UnitResult
 from sensitivity.analyses.battery.verdict import judge
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import Fit, Problem, Request, Unit, flatten, name_elements
 from sensitivity.scenarios.catalogue import Catalogue, Change

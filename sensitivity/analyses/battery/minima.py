@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from sensitivity.analyses.battery.results import Minimum, Search, Thresholds
+from sensitivity.analyses.battery.results import Minimum, Search
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import GRADIENT_LIMIT, SD_RATIO_LIMITS, Fit, Problem, Request
 

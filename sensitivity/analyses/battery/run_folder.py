@@ -1,12 +1,8 @@
 """A run's own record: `results.json`, `manifest.json` and the copies of its units."""
 
-import contextlib
 import json
-import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +12,8 @@ from sensitivity.analyses.battery import fix
 from sensitivity.analyses.battery.results import RunResult
 from sensitivity.errors import InputError
 from sensitivity.execution.folder import LEDGER
-from sensitivity.files.disk import sha256, source_hash
+from sensitivity.execution.versions import versions
+from sensitivity.files.disk import model_hash, sha256
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import Catalogue
 
@@ -24,16 +21,6 @@ RUN_FORMAT = 1
 RESULTS = "results.json"
 MANIFEST = "manifest.json"
 UNITS = "units"
-_PACKAGES = ("scaa-sensitivity", "numpy", "scipy", "pytensor", "numba", "joblib", "pandas", "tabulate")
-
-
-@cache
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with contextlib.suppress(PackageNotFoundError):  # a clone that was never installed
-            found[package] = version(package)
-    return found
 
 
 def unit_copies(units: Sequence[Unit], folders: Sequence[str]) -> dict[str, bytes]:
@@ -48,7 +35,7 @@ def unit_copies(units: Sequence[Unit], folders: Sequence[str]) -> dict[str, byte
 def fingerprint(copies: Mapping[str, bytes], catalogue: Catalogue, settings: Mapping[str, Any]) -> str:
     """The same for two runs that must give the same results."""
     parts = [{name: sha256(content) for name, content in copies.items()}, catalogue.texts, dict(settings)]
-    return sha256(json.dumps([*parts, source_hash("graph", "model", "optimise")], default=repr).encode())
+    return sha256(json.dumps([*parts, model_hash()], default=repr).encode())
 
 
 def record(

@@ -2,12 +2,10 @@
 
 from collections import Counter
 
-from sensitivity.analyses.battery.results import Outcome, Thresholds, UnitResult, Verdict, VerdictName
+from sensitivity.analyses.battery.results import Outcome, UnitResult, Verdict, VerdictName
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.protocol import Fit, name_elements
-
-
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+from sensitivity.report.words import count
 
 
 def _of(some: int, changes: int, verb: str, singular: str = "") -> str:

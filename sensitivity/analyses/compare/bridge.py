@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sensitivity.analyses.battery.results import Thresholds
 from sensitivity.analyses.compare.update import Update
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task

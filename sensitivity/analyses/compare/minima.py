@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from sensitivity.analyses.battery.results import Minimum, Thresholds
+from sensitivity.analyses.battery.results import Minimum
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import Fit, Problem, Request
 

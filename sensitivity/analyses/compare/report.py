@@ -5,16 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Literal
 
-from sensitivity.analyses.battery.results import percent
-from sensitivity.analyses.battery.verdict import count
-from sensitivity.analyses.compare import report_data as compare_data
-from sensitivity.analyses.compare import report_tables as compare_tables
-from sensitivity.analyses.compare import scenarios
+from sensitivity.analyses.compare import report_data, report_tables, scenarios
 from sensitivity.analyses.compare.report_data import Move, moves
 from sensitivity.analyses.compare.runs import Runs, UnitChange
+from sensitivity.analyses.thresholds import percent
 from sensitivity.files.tables import describe_years
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Bullets, Card, Document, Figure, Heading, number
+from sensitivity.report.words import count
 
 _BEST_FIRST = ("stable", "caution", "unstable", "not_converged")
 _TONES: tuple[Literal["good", "warning", "bad"], ...] = ("good", "warning", "bad", "bad")
@@ -25,10 +23,10 @@ def document(runs: Runs, units: Sequence[UnitChange]) -> Document:
     blocks: list[Block] = [Heading("What changed"), *map(card, units)]
     blocks += [Card("The two runs", "differ in more than their data", "neutral", notes)] if notes else []
     blocks += [Heading("Bridge"), *(_figure(unit) for unit in units if moves(unit))]
-    blocks += [compare_tables.bridge(units), compare_tables.baselines(units)]
-    blocks += [Heading("Inputs"), compare_tables.revisions(units), compare_tables.settings(units)]
-    blocks += [Heading("Minima and failures"), compare_tables.minima(units), compare_tables.statuses(units)]
-    blocks += [Heading("Sensitivities"), compare_tables.effects(units), Heading("Evidence for the verdicts")]
+    blocks += [report_tables.bridge(units), report_tables.baselines(units)]
+    blocks += [Heading("Inputs"), report_tables.revisions(units), report_tables.settings(units)]
+    blocks += [Heading("Minima and failures"), report_tables.minima(units), report_tables.statuses(units)]
+    blocks += [Heading("Sensitivities"), report_tables.effects(units), Heading("Evidence for the verdicts")]
     for unit in units:
         sides = (("Old", unit.old.verdict), ("New", unit.new.verdict))
         items = [
@@ -41,7 +39,7 @@ def document(runs: Runs, units: Sequence[UnitChange]) -> Document:
         f"New: {runs.new_folder.resolve().name}, run on {runs.new.created[:10]}."
     )
     return Document(
-        "Comparison of two runs", subtitle, blocks, compare_data.data(runs, units), compare_data.COLUMNS
+        "Comparison of two runs", subtitle, blocks, report_data.data(runs, units), report_data.COLUMNS
     )
 
 
@@ -137,7 +135,7 @@ def _effects(unit: UnitChange) -> Iterator[str]:
 
 def _notes(runs: Runs) -> Iterator[str]:
     """What could change a finding though the unit had not changed."""
-    for side, alone in compare_data.unpaired(runs).items():
+    for side, alone in report_data.unpaired(runs).items():
         if alone:
             yield f"Only in the {side} run, so not compared: {', '.join(alone)}."
     for old, new in runs.pairs:

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from sensitivity.analyses.battery.results import Minimum, Outcome, UnitResult, percent
+from sensitivity.analyses.battery.results import Minimum, Outcome, UnitResult
 from sensitivity.analyses.compare import scenarios
 from sensitivity.analyses.compare.report_data import moves, spelled
 from sensitivity.analyses.compare.runs import UnitChange
 from sensitivity.analyses.compare.update import Revision
+from sensitivity.analyses.thresholds import percent
 from sensitivity.files.tables import describe_years
 from sensitivity.report import plotting
 from sensitivity.report.document import Cell, Column, Row, Table, cell, number

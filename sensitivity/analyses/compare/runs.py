@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sensitivity.analyses.battery.results import RunResult, Thresholds, UnitResult
+from sensitivity.analyses.battery.results import RunResult, UnitResult
 from sensitivity.analyses.battery.run_folder import UNITS, read_run
 from sensitivity.analyses.compare import minima
 from sensitivity.analyses.compare.bridge import Step, bridge
 from sensitivity.analyses.compare.update import Revision, Setting, Update
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError, NotApplicable
 from sensitivity.execution.tasks import Analysis

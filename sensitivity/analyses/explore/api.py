@@ -10,11 +10,10 @@ from sensitivity.analyses.explore.report import document
 from sensitivity.analyses.explore.report_data import COLUMNS
 from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed, workspace
 from sensitivity.execution.executor import Resources
-from sensitivity.files.disk import PACKAGE
 from sensitivity.files.text import read_bytes
 from sensitivity.units import PathLike
 
-EXAMPLE = PACKAGE / "examples" / "whiting"
+EXAMPLE = Path(__file__).parent / "whiting"
 
 
 def explore(

@@ -8,7 +8,9 @@ from sensitivity.commands import options, terminal
 _SIZES = "Sample sizes"
 
 
+@options.fitting
 def command(
+    working: options.Working,
     path: Annotated[
         Path | None,
         typer.Argument(
@@ -39,14 +41,11 @@ def command(
     ] = 256,
     out: options.Out = None,
     seed: options.Seed = 1,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Vary many inputs together, and rank them for each quantity."""
     from sensitivity.analyses.explore.api import EXAMPLE, explore
 
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = explore(
             path,
             factors=factors,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensitivity.analyses.battery.results import Thresholds
 from sensitivity.analyses.explore.methods.designs import Design
 from sensitivity.analyses.explore.methods.factors import Factor
 from sensitivity.analyses.explore.methods.ranking import CannotRank, Ranking, disputed, sadr
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.arrays import Floats
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task

@@ -6,8 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from sensitivity.analyses.explore import report_data as explore_data
-from sensitivity.analyses.explore import report_figures as explore_figures
+from sensitivity.analyses.explore import report_data, report_figures
 from sensitivity.analyses.explore.method import Exploration, Findings, suspect
 from sensitivity.analyses.explore.methods import factorial
 from sensitivity.analyses.explore.methods.ranking import TOP
@@ -37,19 +36,19 @@ def document(found: Exploration) -> Document:
     if found.findings:
         blocks.append(_leaders(found))
     if ranked:
-        blocks += [explore_figures.overview(found), Heading("Agreement and interactions"), _sadr(found)]
+        blocks += [report_figures.overview(found), Heading("Agreement and interactions"), _sadr(found)]
         blocks += [_interactions(found)] if _has_factorial(found) else []
     for name in sorted(ranked, key=lambda name: name != found.headline):
         blocks += [
             Heading(found.quantities[name].label),
-            explore_figures.by_method(found, name),
+            report_figures.by_method(found, name),
             _ranks(found, name),
         ]
     blocks += [Heading("What was run"), _factors(found)]
     blocks += [_methods(found), _failures(found)] if found.points else []
     blocks += [Bullets(found.notes)] if found.notes else []
     title = f"Global sensitivity: {found.unit}"
-    return Document(title, found.description, blocks, explore_data.data(found), explore_data.COLUMNS)
+    return Document(title, found.description, blocks, report_data.data(found), report_data.COLUMNS)
 
 
 def _has_factorial(found: Exploration) -> bool:
@@ -154,7 +153,7 @@ def _interactions(found: Exploration) -> Table:
     labels = [factor.label for factor in found.factors]
     rows = [
         Row(
-            [text(design.label), number(100 * each.share, 1), text(explore_data.pair_names(each, labels))],
+            [text(design.label), number(100 * each.share, 1), text(report_data.pair_names(each, labels))],
             found.quantities[name].label,
         )
         for name, findings in found.findings.items()

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from sensitivity.analyses.init.command import show_next
 from sensitivity.commands import terminal
 from sensitivity.files.disk import safe_name
 
@@ -55,4 +54,4 @@ def command(
                 terminal.say(line, indent=4)
     terminal.say()
     terminal.say("What was assumed or ignored is also at the top of unit.toml.")
-    show_next(out)
+    terminal.show_next(out)

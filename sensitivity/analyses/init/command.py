@@ -20,9 +20,4 @@ def command(
     write_new(folder, files)
     terminal.say(f"Wrote a starter unit to {folder}: {', '.join(files)}.", "bold")
     terminal.say("Its data are simulated. Replace them with yours, and work down unit.toml.")
-    show_next(folder)
-
-
-def show_next(folder: Path) -> None:
-    quoted = f'"{folder}"' if any(c in str(folder) for c in " &()';") else folder
-    terminal.console().print(f"Next: sensitivity fit {quoted}", soft_wrap=True)
+    terminal.show_next(folder)

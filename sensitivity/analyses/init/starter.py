@@ -5,7 +5,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from sensitivity.simulation import read_truth, simulate
+from sensitivity.catch_at_age.simulator.simulated import simulate
+from sensitivity.catch_at_age.simulator.truth import read_truth
 
 WORKBOOK = "data.xlsx"
 _HERE = Path(__file__).parent

@@ -5,7 +5,9 @@ import typer
 from sensitivity.commands import options, terminal
 
 
+@options.fitting
 def command(
+    working: options.Working,
     path: options.UnitPath,
     parameter: Annotated[
         str, typer.Argument(help="Such as log_m, or fleets.TN.selectivity.log_p1.", show_default=False)
@@ -19,16 +21,13 @@ def command(
     points: Annotated[int, typer.Option(metavar="N", help="How many values.")] = 13,
     out: options.Out = None,
     seed: options.Seed = 1,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Profile the likelihood over one parameter."""
     from sensitivity.analyses.profile.api import profile
     from sensitivity.files.disk import safe_name
 
     out = out or options.default_out(f"profile-{safe_name(parameter)}", path)
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = profile(
             path, parameter, low=low, high=high, points=points, seed=seed, out=out, resources=resources
         )

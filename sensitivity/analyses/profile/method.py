@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensitivity.analyses.battery.results import Thresholds
+from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.errors import InputError, nearest
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import Fit, Parameter, Quantity, Request, Unit, best_first, flatten

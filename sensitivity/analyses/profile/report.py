@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.analyses.profile.method import CUTOFF, Profile
 from sensitivity.report import plotting
 from sensitivity.report.document import Card, Document, Figure, number, table, text
+from sensitivity.report.words import count
 
 
 def document(profile: Profile) -> Document:

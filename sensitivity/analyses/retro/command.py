@@ -5,17 +5,16 @@ import typer
 from sensitivity.commands import options, terminal
 
 
+@options.fitting
 def command(
+    working: options.Working,
     path: options.UnitPath,
     peels: Annotated[int, typer.Option(metavar="N", help="How many years to take off, one at a time.")] = 5,
     out: options.Out = None,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Refit without the latest years, and give Mohn's rho."""
     from sensitivity.analyses.retro.api import retro
 
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = retro(path, peels=peels, out=out or options.default_out("retro", path), resources=resources)
     terminal.show(report, ["rho"])

@@ -1,16 +1,15 @@
 """The report of a retrospective analysis, alone or as a section of a run's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.battery.results import UnitResult
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.analyses.retro.rho import SERIES, Retro
 from sensitivity.files.tables import describe_years
 from sensitivity.protocol import Quantity
 from sensitivity.report import plotting
-from sensitivity.report.document import Block, Card, Document, Figure, Heading, Table, number, table, text
+from sensitivity.report.document import Block, Card, Document, Figure, Table, number, table, text
+from sensitivity.report.words import count
 
 # The rule of thumb of Hurtado-Ferro et al. (2015) for the biomass of longer-lived species.
 USUAL_RHO = (-0.15, 0.20)
@@ -23,26 +22,12 @@ def document(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Doc
     return Document(
         f"Retrospective analysis: {name}",
         subtitle,
-        _blocks(name, quantities, retro),
-        _data(name, quantities, retro),
+        blocks(name, quantities, retro),
+        data(name, quantities, retro),
     )
 
 
-def section(units: Sequence[UnitResult]) -> list[Block]:
-    """For the report of a run; empty if it had no peels."""
-    blocks = [b for u in units if u.retro for b in _blocks(u.name, u.quantities, u.retro, f"-{u.folder}")]
-    return [Heading("Retrospective"), *blocks] if blocks else []
-
-
-def section_data(units: Sequence[UnitResult]) -> Records:
-    merged: Records = {}
-    for unit in units:
-        for name, rows in _data(unit.name, unit.quantities, unit.retro).items() if unit.retro else ():
-            merged.setdefault(name, []).extend(rows)
-    return merged
-
-
-def _blocks(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: str = "") -> list[Block]:
+def blocks(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: str = "") -> list[Block]:
     figure = Figure(
         f"retrospective{suffix}",
         f"{name}: each peel beside the fit to all the years (above), and its percent difference from that fit "
@@ -143,7 +128,7 @@ def _peels(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: 
     )
 
 
-def _data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records:
+def data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records:
     fits = [retro.full, *retro.peels]
     return {
         "peels": [

@@ -5,7 +5,9 @@ import typer
 from sensitivity.commands import options, terminal
 
 
+@options.fitting
 def command(
+    working: options.Working,
     path: options.UnitPath,
     model: Annotated[
         list[str] | None,
@@ -27,14 +29,11 @@ def command(
     starts: Annotated[int, typer.Option(metavar="N", help="Random starts for each model.")] = 4,
     out: options.Out = None,
     seed: options.Seed = 1,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Rank selectivity models by their retrospective patterns."""
     from sensitivity.analyses.select.api import select
 
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = select(
             path,
             models=options.listed(model),

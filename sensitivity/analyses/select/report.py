@@ -4,12 +4,12 @@ import math
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.analyses.select.method import ENOUGH_PEELS, Candidate, Selection
 from sensitivity.catch_at_age.posterior.variant import NAMED_SD
 from sensitivity.protocol import flatten, name_elements
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Card, Cell, Document, Figure, Table, number, table, text
+from sensitivity.report.words import count
 
 DATA = ("models", "peels")
 SERIES = ("biomass", "exploitation_rate")

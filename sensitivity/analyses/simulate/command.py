@@ -7,7 +7,9 @@ from sensitivity.commands import options, terminal
 from sensitivity.files.disk import safe_name
 
 
+@options.fitting
 def command(
+    working: options.Working,
     source: Annotated[
         Path,
         typer.Argument(
@@ -29,9 +31,6 @@ def command(
     draws: Annotated[int, typer.Option(metavar="N", help="Draws in each chain of a Bayesian method.")] = 750,
     out: options.Out = None,
     seed: options.Seed = 1,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Test models on data simulated from a known truth."""
     from sensitivity.analyses.simulate.api import simulate
@@ -40,7 +39,7 @@ def command(
         out = options.default_out("simulate", source)
         if source.is_file() and source.name != "unit.toml":  # a folder may hold a unit and several truths
             out = out.with_name(f"{out.name}-{safe_name(source.stem)}")
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = simulate(
             source,
             models=options.listed(model),

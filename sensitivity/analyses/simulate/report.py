@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.analyses.select.candidates import Model
 from sensitivity.analyses.simulate.method import Median, Trial, errors_of
 from sensitivity.analyses.weights.labels import label_of
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Card, Document, Figure, Table, number, table
+from sensitivity.report.words import count
 
 DATA = ("summary", "replicates", "errors")
 _SUMMARY = ("model", "quantity", "replicates", "converged", "mre", "mre_se", "mare", "mare_se")

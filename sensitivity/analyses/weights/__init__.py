@@ -1,1 +1,1 @@
-"""Ways to estimate the weights of a unit's data, a module each."""
+"""Ways to estimate the weights of a unit's data."""

@@ -26,7 +26,9 @@ def _expected(kind: str, given: list[str] | None) -> float | dict[str, float] | 
     return found.get("", found or None)
 
 
+@options.fitting
 def command(
+    working: options.Working,
     path: options.UnitPath,
     method: Annotated[
         list[str] | None,
@@ -58,14 +60,11 @@ def command(
     ] = 750,
     out: options.Out = None,
     seed: options.Seed = 1,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    time_limit: options.TimeLimit = None,
 ) -> None:
     """Estimate the data weights, and show what they do to the TAC."""
     from sensitivity.analyses.weights.api import weights
 
-    with terminal.working(jobs, scheduler, time_limit) as resources:
+    with working() as resources:
         report = weights(
             path,
             methods=options.listed(method),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sensitivity.analyses.battery import fix
+from sensitivity.analyses.restart import start_edits
 from sensitivity.analyses.weights import bayes, francis, ratio, sds
 from sensitivity.analyses.weights.bayes import Sampling
 from sensitivity.analyses.weights.sds import Reweighted, Sds
@@ -89,7 +89,7 @@ def weights(
 
 def copy_of(unit: CatchAtAgeUnit, edits: sds.Edits, fit: Fit, folder: str, remark: str) -> dict[str, bytes]:
     """The files of the edited unit, which starts at this fit's solution."""
-    written = unit.files(edits | fix.start_edits(unit.changed(edits), fit))
+    written = unit.files(edits | start_edits(unit.changed(edits), fit))
     written["unit.toml"] = f"# {remark}\n".encode() + written["unit.toml"]
     return {f"{folder}/{name}": content for name, content in written.items()}
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.battery.results import percent
-from sensitivity.analyses.battery.verdict import count
+from sensitivity.analyses.thresholds import percent
 from sensitivity.analyses.weights import bayes, sds
 from sensitivity.analyses.weights.bayes import Posterior
 from sensitivity.analyses.weights.francis import Francis
@@ -16,6 +15,7 @@ from sensitivity.analyses.weights.sds import Reweighted, Sds
 from sensitivity.protocol import Fit, name_elements
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Card, Cell, Document, Figure, Table, number, table, text
+from sensitivity.report.words import count
 
 DATA = ("weights", "sds", "ratios", "posterior", "francis")
 LARGE_CHANGE = 10.0  # percent of the TAC

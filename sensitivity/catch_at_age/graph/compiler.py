@@ -1,4 +1,4 @@
-"""Compiles the graph to machine code: `python -m sensitivity.graph.compiler FILE`.
+"""Compiles the graph to machine code: `python -m sensitivity.catch_at_age.graph.compiler FILE`.
 
 It runs in a process of its own, so that no other process needs to import PyTensor, and so that
 these settings never touch the user's own PyTensor work.

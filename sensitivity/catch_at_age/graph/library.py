@@ -56,7 +56,7 @@ def _file_name() -> str:
     """Differs for anything that could change the code, or stop it from running here."""
     import llvmlite.binding as llvm
 
-    parts = [source_hash("graph"), sys.version, platform.machine(), llvm.get_host_cpu_name()]
+    parts = [source_hash("catch_at_age/graph"), sys.version, platform.machine(), llvm.get_host_cpu_name()]
     with contextlib.suppress(RuntimeError):  # LLVM cannot list the features of every processor
         parts.append(llvm.get_host_cpu_features().flatten())
     parts += [version(package) for package in ("pytensor", "numba", "llvmlite", "numpy")]
@@ -99,8 +99,8 @@ def _compile_into(path: Path, announce: Announce, message: str) -> MachineCode:
         write_atomically(path, bytes(1 << 20))  # finds a full or read-only disk before the wait
         with announce(message):
             done = subprocess.run(
-                [sys.executable, "-m", "sensitivity.graph.compiler", str(path.resolve())],
-                cwd=Path(__file__).parents[2],
+                [sys.executable, "-m", "sensitivity.catch_at_age.graph.compiler", str(path.resolve())],
+                cwd=Path(__file__).parents[3],
                 capture_output=True,
                 text=True,
                 errors="replace",

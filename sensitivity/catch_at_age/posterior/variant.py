@@ -9,7 +9,6 @@ import numpy as np
 from sensitivity.arrays import Floats, Ints
 from sensitivity.catch_at_age.blocks import Block
 from sensitivity.catch_at_age.problem import CatchAtAge
-from sensitivity.files.disk import source_hash
 from sensitivity.protocol import Estimates, Parameter, flatten
 
 NAMED_SD = "variance.log_sds."
@@ -26,7 +25,7 @@ class Variant:
     @property
     def key(self) -> str:
         options = [getattr(self, field.name) for field in fields(self)[1:]]
-        text = repr([type(self).__name__, source_hash("posterior"), self.model.key, options])
+        text = repr([type(self).__name__, self.model.key, options])
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property

@@ -1,1 +1,1 @@
-"""A catch-at-age unit's settings and data: their schema, reading, checks and defaults."""
+"""A file for each biological or observation process: its parameters, their starts, and its terms."""

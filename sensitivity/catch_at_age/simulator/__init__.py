@@ -1,1 +1,1 @@
-"""The kinds of unit, and finding them on disk."""
+"""Simulated units: a stated truth, an operating model in plain NumPy, and the files of a unit."""

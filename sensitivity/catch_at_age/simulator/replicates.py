@@ -15,7 +15,6 @@ from sensitivity.catch_at_age.simulator.population import Population
 from sensitivity.catch_at_age.simulator.simulated import simulate
 from sensitivity.catch_at_age.simulator.truth import Truth
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
-from sensitivity.files.disk import PACKAGE
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Replicate:
 
 def operating_models() -> dict[str, Path]:
     """The truth files that ship with the package, by name."""
-    return {path.stem: path for path in sorted((PACKAGE / "operating_models").glob("*.toml"))}
+    return {path.stem: path for path in sorted((Path(__file__).parent / "operating_models").glob("*.toml"))}
 
 
 def seed_of(seed: int, number: int) -> int:

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from sensitivity.catch_at_age.schema import Adjustment, AgeingError, Count
-from sensitivity.catch_at_age.values import Key, Range, Years, as_list, is_number
+from sensitivity.catch_at_age.values import Key, Range, Years, as_list
 from sensitivity.errors import nearest
+from sensitivity.files.parameters import is_number
 from sensitivity.files.settings import NotNegative, Positive, Section, Share, TomlFile
 from sensitivity.files.text import MAX_AGES, MAX_YEARS
 

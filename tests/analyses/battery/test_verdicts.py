@@ -5,7 +5,7 @@ from wells import Wells
 
 from sensitivity.analyses.battery.method import battery
 from sensitivity.analyses.battery.minima import ending, group
-from sensitivity.analyses.battery.results import Thresholds, percent
+from sensitivity.analyses.thresholds import Thresholds, percent
 from sensitivity.execution.tasks import perform
 from sensitivity.protocol import Fit
 from sensitivity.scenarios.catalogue import Catalogue, Change

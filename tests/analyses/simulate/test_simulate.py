@@ -1,9 +1,9 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import ROOT
 from simulated import small_truth, small_unit, write_unit
 
 import sensitivity
@@ -111,5 +111,5 @@ def test_the_error_of_a_median():
 
 
 def test_the_benchmark_still_starts():
-    script = Path(__file__).parents[2] / "benchmarks/studies.py"
+    script = ROOT / "benchmarks/studies.py"
     assert "--minutes" in subprocess.check_output([sys.executable, script, "--help"], text=True)

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from sensitivity.analyses.battery.results import Outcome, RunResult, UnitResult
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.catch_at_age.schema import AgeingError
 from sensitivity.catch_at_age.values import as_list
 from sensitivity.protocol import name_elements
@@ -22,6 +21,7 @@ from sensitivity.report.document import (
     number,
     text,
 )
+from sensitivity.report.words import count
 
 _SLIGHT_NOISE = 0.25  # the sd that lets a bias be a fraction of a year
 

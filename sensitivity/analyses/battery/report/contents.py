@@ -2,13 +2,11 @@
 
 from typing import Literal
 
-from sensitivity.analyses.battery.report import ageing, effects, minima
+from sensitivity.analyses.battery.report import ageing, effects, minima, peels
 from sensitivity.analyses.battery.report import data as run_data
 from sensitivity.analyses.battery.report import tables as run_tables
 from sensitivity.analyses.battery.results import RunResult, UnitResult
-from sensitivity.analyses.battery.verdict import count
 from sensitivity.analyses.fit import residuals
-from sensitivity.analyses.retro import report as retro
 from sensitivity.report.document import (
     Block,
     Bullets,
@@ -21,6 +19,7 @@ from sensitivity.report.document import (
     table,
     text,
 )
+from sensitivity.report.words import count
 
 _TONES: dict[str, Literal["good", "warning", "bad"]] = {
     "not_converged": "bad",
@@ -56,7 +55,7 @@ def document(run: RunResult) -> Document:
     blocks += [run_tables.standard_errors(run)]
     blocks += [Heading("Minima"), *(block for unit in run.units for block in minima.blocks(unit))]
     blocks += [Heading("Baseline fits"), *fits] if fits else []
-    blocks += retro.section(run.units)
+    blocks += peels.section(run.units)
     blocks += [Heading("Tables"), *run_tables.tables(run)]
     blocks += [Heading("Failures"), _failures(run), _not_applicable(run)]
     blocks += [Heading("Notes"), *_notes(run)]
@@ -65,7 +64,7 @@ def document(run: RunResult) -> Document:
         f"{count(len(run.units), 'unit')}; catalogue {run.catalogue}{chosen}; {count(run.starts, 'random start')}, "
         f"seed {run.seed}; run on {run.created[:10]} with scaa-sensitivity {run.release}".rstrip()
     )
-    data = {**run_data.data(run), **retro.section_data(run.units)}
+    data = {**run_data.data(run), **peels.section_data(run.units)}
     return Document("Sensitivity analysis", subtitle, blocks, data, run_data.columns(run))
 
 

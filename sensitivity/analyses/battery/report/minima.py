@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 from sensitivity.analyses.battery.results import Minimum, UnitResult
-from sensitivity.analyses.battery.verdict import count, gap
+from sensitivity.analyses.battery.verdict import gap
 from sensitivity.protocol import Fit, flatten, name_elements
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Bullets, Figure, Heading, Paragraph, number, table
+from sensitivity.report.words import count
 
 _DRAWN = 4  # minima, beside the baseline
 _GEARS = 3

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sensitivity.arrays import Floats
-from sensitivity.catch_at_age.values import Bounds
 from sensitivity.errors import InputError, NotApplicable, nearest, raise_all
+from sensitivity.files.parameters import Bounds
 from sensitivity.files.settings import Section, TomlFile
 from sensitivity.protocol import Unit
 

@@ -1,0 +1,1 @@
+"""Models of ageing error, fitted to paired ages."""

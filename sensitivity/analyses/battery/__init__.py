@@ -1,0 +1,1 @@
+"""The battery of changes, the search for other minima, and the verdict."""

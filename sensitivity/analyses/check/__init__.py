@@ -1,0 +1,1 @@
+"""Checking units without fitting."""

@@ -1,0 +1,1 @@
+"""One fit of a unit as it stands."""

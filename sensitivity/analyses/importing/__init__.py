@@ -1,0 +1,1 @@
+"""Units made from other tools' files."""

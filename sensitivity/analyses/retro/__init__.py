@@ -1,0 +1,1 @@
+"""Peels and Mohn's rho."""

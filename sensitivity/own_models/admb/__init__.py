@@ -1,0 +1,1 @@
+"""An AD Model Builder executable as a model."""
