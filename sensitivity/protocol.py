@@ -48,6 +48,7 @@ class Request:
     hold: Mapping[str, float] = field(default_factory=dict)  # by element name, for profiles
     details: bool = False  # also the series, and standard errors
     seconds: float = 120.0
+    target: tuple[str, float] | None = None  # a tracked quantity to hold at a value; built-in model only
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,10 @@ class Fit:
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     interrupted: bool = False  # crashed or ran out of time, so worth trying again next run
+    # What the model itself shows of a population that has run away; `ran_away` gives the answer.
+    mean_biomass: float | None = None
+    largest_harvest_share: float | None = None  # of the biomass, in any year
+    scale_on_bound: bool = False  # the upper one
 
     @property
     def ok(self) -> bool:
@@ -123,6 +128,14 @@ class Unit(Protocol):
     def notes(self) -> Sequence[str]: ...
 
     @property
+    def warnings(self) -> Sequence[str]:
+        """What a reader of the results must know about the inputs. They reach the unit's card."""
+
+    @property
+    def last_year(self) -> int | None:
+        """Of the data; None if the unit does not say."""
+
+    @property
     def quantities(self) -> Mapping[str, Quantity]: ...
 
     @property
@@ -140,6 +153,9 @@ class Unit(Protocol):
 
     def changed(self, edits: Mapping[str, Any]) -> Self:
         """A copy with new values at these paths. Raises NotApplicable if that is not valid."""
+
+    def peeled(self, years: int) -> Self:
+        """The unit without this many of its last years. Raises NotApplicable if there is none."""
 
     def problem(self) -> Problem: ...
 

@@ -37,4 +37,7 @@ def percent(changed: float | None, baseline: float | None) -> float | None:
     """None where it is undefined: a value is missing, or the baseline is 0 and the other is not."""
     if changed is None or baseline is None or (baseline == 0 and changed != 0):
         return None
-    return 0.0 if changed == baseline else 100 * (changed - baseline) / abs(baseline)
+    # Two searches that end at one solution differ by this much.
+    return (
+        0.0 if abs(changed - baseline) <= 1e-7 * abs(baseline) else 100 * (changed - baseline) / abs(baseline)
+    )

@@ -45,6 +45,7 @@ class CatchAtAgeUnit:
     text: str = field(repr=False)
     contents: Mapping[str, bytes] = field(repr=False)
     references: Mapping[str, values.TableFile] = field(repr=False)
+    warnings: Sequence[str] = field(default=(), repr=False)
     headline = "tac"
 
     @classmethod
@@ -153,6 +154,26 @@ class CatchAtAgeUnit:
             )
         settings = edited(self.settings, others) if others else self.settings
         return self.with_assessment(Assessment(settings, self.assessment.years, tables))
+
+    @property
+    def last_year(self) -> int:
+        return self.assessment.years[-1]
+
+    def peeled(self, years: int) -> Self:
+        """Without the fleets and surveys that began later. Its notes say what was left out."""
+        data = self.assessment.through(self.last_year - years)
+        if len(self.assessment.years) - years < FEWEST_YEARS:
+            raise NotApplicable(f"fewer than {FEWEST_YEARS} years are left")
+        later = [path for path in self.settings.gears if not data.fished(path).any()]
+        edits: dict[str, object] = dict.fromkeys(later)
+        if later and (shares := self.settings.projection.allocation):
+            kept = {key: share for key, share in shares.items() if f"fleets.{key}" not in later}
+            total = sum(kept.values())
+            edits["projection.allocation"] = {k: v / total for k, v in kept.items()} if total else None
+        cut = (self.changed(edits) if later else self).through(data.years[-1])
+        return replace(
+            cut, notes=(*self.notes, *(f"{path} has no data yet, and is left out." for path in later))
+        )
 
     def through(self, last_year: int) -> Self:
         """The unit as it would have been with data up to this calendar year."""

@@ -22,7 +22,8 @@ class Task:
     def key(self) -> str:
         """Names the result: the same inputs and model give the same key."""
         r = self.request
-        asked = json.dumps([self.problem.key, r.start, r.phased, dict(r.hold), r.details], sort_keys=True)
+        parts = [self.problem.key, r.start, r.phased, dict(r.hold), r.details, r.target]
+        asked = json.dumps(parts, sort_keys=True)
         return hashlib.sha256(asked.encode()).hexdigest()[:32]
 
     @property
@@ -74,7 +75,7 @@ def _finite(fit: Fit) -> Fit:
     if fit.ok and undefined:
         fit = replace(fit, status="fc", reason=f"there is no finite value for {', '.join(undefined)}")
     changes: dict[str, Any] = {}
-    for name in ("objective", "max_gradient", "sd_ratio"):
+    for name in ("objective", "max_gradient", "sd_ratio", "mean_biomass", "largest_harvest_share"):
         value = getattr(fit, name)
         changes[name] = float(value) if value is not None and math.isfinite(value) else None
     for name in ("quantities", "components", "standard_errors"):

@@ -25,6 +25,8 @@ class OwnUnit:
     values: Mapping[str, Any] = field(repr=False)
     notes: Sequence[str] = field(repr=False)
     text: str = field(repr=False)
+    warnings: Sequence[str] = field(default=(), repr=False)
+    last_year: int | None = None
 
     @classmethod
     def read(cls, toml: TomlFile, pickled: bytes | None = None) -> Self:
@@ -73,6 +75,9 @@ class OwnUnit:
                 raise NotApplicable(f"{path} is a group of settings, which this unit cannot replace")
             values[path] = self.model.checked(path, value, values[path])
         return replace(self, values=values)
+
+    def peeled(self, years: int) -> Self:
+        raise NotApplicable("the data of its own model cannot be cut by year")
 
     @cached_property
     def _problem(self) -> OwnProblem:

@@ -37,6 +37,7 @@ class Cell:
 
 
 BLANK = Cell(None, "")
+RUNAWAY = Cell("runaway", "runaway", why="It has run away: the data no longer fix the population's size.")
 
 
 def text(words: str, why: str = "") -> Cell:
@@ -47,6 +48,8 @@ def number(value: float | None, decimals: int | None = None) -> Cell:
     """With thousands separators; without `decimals`, to three significant figures or more."""
     if value is None or not math.isfinite(value):
         return BLANK
+    if decimals is not None and 0 < abs(value) < 10.0 ** -(decimals + 4):
+        value = 0.0  # rounding, which Excel and the CSV files would otherwise keep
     if decimals is None:
         decimals = (
             0 if isinstance(value, int) or value == 0 else max(0, 2 - math.floor(math.log10(abs(value))))
@@ -114,7 +117,8 @@ class Table:
         """Which columns hold words, and so are aligned left."""
         columns = [[row.cells[i] for row in self.rows] for i in range(len(self.columns))]
         return [
-            not any(c.numeric for c in cells) and any(c.text not in ("", "fc", "na") for c in cells)
+            not any(c.numeric for c in cells)
+            and any(c.text not in ("", "fc", "na", RUNAWAY.text) for c in cells)
             for cells in columns
         ]
 

@@ -1,12 +1,12 @@
 """A retrospective analysis: the unit refitted without its last year, its last two, and so on.
 
 `retro` fits the peels and returns a `Retro`, whose `rho` and `degree` are the statistics.
-`peeled` gives one peel's unit.
 """
 
 from dataclasses import replace
 
 from sensitivity.analyses.retro.rho import Peel, Retro
+from sensitivity.analyses.runaway import EXPLAINED, ran_away
 from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.catch_at_age.reader import FEWEST_YEARS
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
@@ -15,11 +15,17 @@ from sensitivity.execution.tasks import Analysis, Task, together
 from sensitivity.protocol import Fit, Request, Unit, best_first
 
 
-def check_peels(unit: Unit, peels: int, flag: str = "--peels") -> CatchAtAgeUnit:
+def check_peels(unit: Unit, peels: int, flag: str = "--peels") -> Unit:
     if not isinstance(unit, CatchAtAgeUnit):
-        raise InputError(
-            f"{unit.name} has its own model, whose data cannot be cut by year. Peels need the built-in model."
-        )
+        if peels < 1:
+            raise InputError(f"{flag} {peels}: give 1 or more.")
+        try:
+            unit.peeled(peels)
+        except NotApplicable as why:
+            raise InputError(
+                f"{flag} {peels}: {unit.name} has its own model, and cannot be peeled: {why}."
+            ) from None
+        return unit
     years = unit.assessment.years
     most = len(years) - FEWEST_YEARS
     if not 1 <= peels <= most:
@@ -30,32 +36,18 @@ def check_peels(unit: Unit, peels: int, flag: str = "--peels") -> CatchAtAgeUnit
     return unit
 
 
-def peeled(unit: CatchAtAgeUnit, last_year: int) -> CatchAtAgeUnit:
-    """The unit with data up to this calendar year, less the fleets and surveys that began later.
-
-    Raises NotApplicable if no valid unit is left.
-    """
-    data, gears = unit.assessment.through(last_year), unit.settings.gears
-    later = [path for path in gears if not data.fished(path).any()]
-    edits: dict[str, object] = dict.fromkeys(later)
-    if later and (shares := unit.settings.projection.allocation):
-        kept = {key: share for key, share in shares.items() if f"fleets.{key}" not in later}
-        total = sum(kept.values())
-        edits["projection.allocation"] = {k: v / total for k, v in kept.items()} if total else None
-    return (unit.changed(edits) if later else unit).through(last_year)
-
-
 def retro(
-    unit: CatchAtAgeUnit, peels: int, thresholds: Thresholds | None = None, full: Fit | None = None
+    unit: Unit, peels: int, thresholds: Thresholds | None = None, full: Fit | None = None
 ) -> Analysis[Retro]:
     """`full` is the fit to all the years, with its details, if it is already known."""
-    thresholds, problem, last = thresholds or Thresholds(), unit.problem(), unit.assessment.years[-1]
+    thresholds, problem, last = thresholds or Thresholds(), unit.problem(), unit.last_year
+    assert last is not None
     if full is None:
         (full,) = yield [Task(problem, Request(details=True))]
-    found = yield from together(_peel(unit, last - n, full, thresholds) for n in range(1, peels + 1))
+    found = yield from together(_peel(unit, n, last - n, full, thresholds) for n in range(1, peels + 1))
     # A peel in another basin would pass for a retrospective pattern, so each is led back to the full data.
-    back = yield [Task(problem, Request(p.fit.estimates, phased=False)) for p in found if p.fit.ok]
-    refits = dict(zip((p.last_year for p in found if p.fit.ok), back, strict=True))
+    back = yield [Task(problem, Request(p.fit.estimates, phased=False)) for p in found if p.usable]
+    refits = dict(zip((p.last_year for p in found if p.usable), back, strict=True))
     for i, peel in enumerate(found):
         refit = refits.get(peel.last_year)
         if full.ok and refit and refit.ok and not thresholds.agree(refit, full):
@@ -67,32 +59,32 @@ def retro(
         fit.value for fit in back if fit.ok and full.ok and fit.value < full.value - thresholds.objective
     ]
     return Retro(
-        Peel(last, _brief(full)), [replace(p, fit=_brief(p.fit)) for p in found], min(lower, default=None)
+        Peel(last, _brief(full), runaway=ran_away(full)),
+        [replace(p, fit=_brief(p.fit)) for p in found],
+        min(lower, default=None),
     )
 
 
-def _peel(unit: CatchAtAgeUnit, last_year: int, full: Fit, thresholds: Thresholds) -> Analysis[Peel]:
+def _peel(unit: Unit, years: int, last_year: int, full: Fit, thresholds: Thresholds) -> Analysis[Peel]:
     """From the declared starts and from the full solution; the lower converged fit stands."""
     try:
-        cut = peeled(unit, last_year)
+        cut = unit.peeled(years)
     except NotApplicable as why:
         return Peel(last_year, Fit("na", str(why)))
     requests = [Request(details=True), *([Request(full.estimates, False, details=True)] if full.ok else [])]
     fits = yield [Task(cut.problem(), request) for request in requests]
     best, *others = best_first(fits)
-    notes = [
-        f"{path} has no data yet, and is left out."
-        for path in unit.settings.gears
-        if path not in cut.settings.gears
-    ]
+    notes = [note for note in cut.notes if note not in unit.notes]
     for other in others:
-        if other.ok and not thresholds.agree(other, best):
+        if other.ok and not thresholds.agree(other, best) and not ran_away(other, full):
             notes.append(
                 f"Its two starts end at different minima; this one is lower by {other.value - best.value:.2f}."
             )
-    return Peel(last_year, best, notes)
+    if runaway := ran_away(best, full):
+        notes.append(f"It has run away: {EXPLAINED}.")
+    return Peel(last_year, best, notes, runaway=runaway)
 
 
 def _brief(fit: Fit) -> Fit:
-    series = {"series": fit.details["series"]} if "series" in fit.details else {}
-    return replace(fit, estimates={}, standard_errors={}, details=series)
+    kept = {name: fit.details[name] for name in ("series", "last_year") if name in fit.details}
+    return replace(fit, estimates={}, standard_errors={}, details=kept)

@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.retro.rho import SERIES, Retro
+from sensitivity.analyses.retro.rho import SERIES, USUAL_RHO, Retro
+from sensitivity.analyses.runaway import EXPLAINED
 from sensitivity.files.tables import describe_years
 from sensitivity.protocol import Quantity
 from sensitivity.report import plotting
-from sensitivity.report.document import Block, Card, Document, Figure, Table, number, table, text
+from sensitivity.report.document import RUNAWAY, Block, Card, Document, Figure, Table, number, table, text
 from sensitivity.report.words import count
-
-# The rule of thumb of Hurtado-Ferro et al. (2015) for the biomass of longer-lived species.
-USUAL_RHO = (-0.15, 0.20)
 
 Records = dict[str, list[dict[str, Any]]]
 
@@ -32,7 +30,7 @@ def blocks(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: 
         f"retrospective{suffix}",
         f"{name}: each peel beside the fit to all the years (above), and its percent difference from that fit "
         "(below). A dot marks a peel's last year; Mohn's rho is the mean of the lower dots, as a fraction.",
-        partial(_draw, retro, quantities["biomass"].unit),
+        partial(_draw, retro, quantities["biomass"].unit if "biomass" in quantities else ""),
         (10, 5.4),
     )
     figures = [figure] if retro.pairs("biomass") else []
@@ -45,6 +43,16 @@ def card(name: str, retro: Retro) -> Card:
         evidence = [f"The fit to all the years did not converge: {retro.full.fit.reason}."]
         return Card(
             name, "no rho", "bad", evidence, 'Use "sensitivity run" to search for starts that converge.'
+        )
+    if retro.full.runaway:
+        evidence = [f"The fit to all the years has run away: {EXPLAINED}."]
+        return Card(name, "no rho", "bad", evidence, 'Use "sensitivity run" to search for other minima.')
+    if not retro.full.series("biomass"):
+        return Card(
+            name,
+            "no rho",
+            "neutral",
+            ["The model gives no yearly biomass, so only its tracked quantities are compared."],
         )
     if rho is None:
         return Card(name, "no rho", "bad", doubts, "The table of peels says why each failed.")
@@ -78,6 +86,7 @@ def _doubts(retro: Retro) -> list[str]:
     for years, what in (
         ([p.last_year for p in retro.peels if p.fit.status == "fc"], "Failed to converge, and left out of rho"),
         ([p.last_year for p in retro.peels if p.fit.status == "na"], "No valid unit is left, so left out of rho"),
+        ([p.last_year for p in retro.peels if p.runaway], "Ran away, and left out of rho"),
         ([p.last_year for p in retro.peels if p.elsewhere], "At another minimum than the full fit, a jump that rho includes"),
     ):  # fmt: skip
         if years:
@@ -120,7 +129,10 @@ def _peels(name: str, quantities: Mapping[str, Quantity], retro: Retro, suffix: 
             [
                 str(peel.last_year),
                 number(peel.fit.objective, 2) if peel.fit.ok else text(peel.fit.status, peel.fit.reason),
-                *(peel.fit.quantities.get(key) if peel.fit.ok else None for key in quantities),
+                *(
+                    RUNAWAY if peel.runaway else peel.fit.quantities.get(key) if peel.fit.ok else None
+                    for key in quantities
+                ),
                 " ".join([peel.fit.reason, *peel.notes]).strip(),
             ]
             for peel in [retro.full, *retro.peels]
@@ -135,7 +147,7 @@ def data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records
             {"unit": name, "peel": n, "last_year": peel.last_year, "status": peel.fit.status}
             | {"reason": peel.fit.reason, "objective": peel.fit.objective}
             | {key: peel.fit.quantities.get(key) if peel.fit.ok else None for key in quantities}
-            | {"other_minimum": peel.elsewhere}
+            | {"other_minimum": peel.elsewhere, "runaway": peel.runaway}
             for n, peel in enumerate(fits)
         ],
         "rho": [
@@ -144,11 +156,11 @@ def data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records
             for key in SERIES
         ],
         "peel_series": [
-            {"unit": name, "last_year": peel.last_year, "year": year} | dict(zip(SERIES, values, strict=True))
+            {"unit": name, "last_year": peel.last_year, "year": year}
+            | {key: values.get(year) for key, values in columns.items()}
             for peel in fits
-            for year, *values in zip(
-                peel.series("year"), *(peel.series(k).values() for k in SERIES), strict=True
-            )
+            for columns in [{key: peel.series(key) for key in SERIES}]
+            for year in peel.series("year")
         ],
     }
 
@@ -156,9 +168,13 @@ def data(name: str, quantities: Mapping[str, Quantity], retro: Retro) -> Records
 def _draw(retro: Retro, weight_unit: str, figure: Any) -> None:
     from matplotlib import colormaps
 
-    titles = {"biomass": f"Biomass ({weight_unit})", "f": "F (per year)", "recruits": "Recruits"}
+    titles = {
+        "biomass": f"Biomass ({weight_unit})" if weight_unit else "Biomass",
+        "f": "F (per year)",
+        "recruits": "Recruits",
+    }
     panels = figure.subplots(2, len(titles), sharex=True)
-    peels = [peel for peel in retro.peels if peel.fit.ok]
+    peels = [peel for peel in retro.peels if peel.usable]
     labelled = peels[:: -(-len(peels) // 20)]
     for (above, below), (key, title) in zip(panels.T, titles.items(), strict=True):
         full = retro.full.series(key)

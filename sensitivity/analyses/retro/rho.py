@@ -8,6 +8,8 @@ from sensitivity.protocol import Fit
 # The yearly series that are compared. F is the largest over ages of all fleets' F together.
 SERIES = {"biomass": "Biomass", "f": "F", "recruits": "Recruits", "exploitation_rate": "Exploitation rate"}
 
+# The rule of thumb of Hurtado-Ferro et al. (2015) for the biomass of longer-lived species.
+USUAL_RHO = (-0.15, 0.20)
 Pair = tuple[float, float]  # a peel's estimate for its last year, and the full fit's for that year
 
 
@@ -27,11 +29,16 @@ class Peel:
     fit: Fit
     notes: list[str] = field(default_factory=list)
     elsewhere: bool = False  # it lies in another basin than the fit to all the years
+    runaway: bool | None = None
+
+    @property
+    def usable(self) -> bool:
+        return self.fit.ok and not self.runaway
 
     def series(self, name: str) -> dict[int, float]:
-        """By year; empty unless the fit converged."""
-        columns = self.fit.details.get("series") if self.fit.ok else None
-        return dict(zip(columns["year"], columns[name], strict=True)) if columns else {}
+        """By year; empty unless the fit converged, did not run away, and gives that series."""
+        columns = self.fit.details.get("series") if self.usable else None
+        return dict(zip(columns["year"], columns[name], strict=True)) if columns and name in columns else {}
 
 
 @dataclass(frozen=True)

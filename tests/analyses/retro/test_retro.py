@@ -4,7 +4,7 @@ import pytest
 from simulated import small_unit, write_unit
 
 import sensitivity
-from sensitivity.analyses.retro.method import peeled, retro
+from sensitivity.analyses.retro.method import retro
 from sensitivity.analyses.retro.report import card
 from sensitivity.analyses.retro.rho import Peel, Retro
 from sensitivity.execution.executor import Executor, Resources
@@ -72,7 +72,7 @@ def idle(unit, fleet, years):
 def test_a_series_that_ends_early_loses_nothing_extra():
     unit = idle(small_unit(), "GN", slice(12, None))
     for last_year, kept in ((2014, 12), (2012, 12), (2011, 11)):
-        assert peeled(unit, last_year).assessment.sampled("fleets.GN").sum() == kept
+        assert unit.peeled(unit.last_year - last_year).assessment.sampled("fleets.GN").sum() == kept
 
 
 def test_a_fleet_that_began_later_is_left_out_of_the_peel():
