@@ -3,7 +3,7 @@
     python benchmarks/studies.py variances      # chapter 2
     python benchmarks/studies.py selectivity    # chapter 3
 
-Each prints Markdown tables. docs/studies.md has the method.
+Each prints Markdown tables. docs/simulation.md has the method.
 """
 
 import argparse

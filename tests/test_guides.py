@@ -23,9 +23,9 @@ STEP = re.compile(
 )
 
 
-def test_the_annual_update(cli, tmp_path, monkeypatch):
+def test_the_walk_through(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    guide, said = (DOCS / "annual-update.md").read_text(encoding="utf-8"), {}
+    guide, said = (DOCS / "walkthrough.md").read_text(encoding="utf-8"), {}
     for step in STEP.finditer(guide):
         if step["command"]:
             name, *words = step["command"].split()
@@ -47,8 +47,9 @@ def test_the_annual_update(cli, tmp_path, monkeypatch):
     old, new = (pd.read_csv(f"results/{year}/runs.csv").tac[0] for year in (2020, 2021))
     assert pd.read_csv("results/2020-to-2021/bridge.csv").change.sum() == pytest.approx(new - old)
     assert pd.read_csv("results/2021-retro/peels.csv").tac[1] == pytest.approx(old, rel=1e-4)
+    updates = (DOCS / "updates.md").read_text(encoding="utf-8")
     for heading, folder in (("compare", "2020-to-2021"), ("retro", "2021-retro")):
-        section = guide.partition(f"## What `{heading}` reports")[2].partition("\n## ")[0]
+        section = updates.partition(f"## What `{heading}` reports")[2].partition("\n## ")[0]
         assert set(re.findall(r"(?m)^\| `(\w+\.csv)`", section)) == {
             p.name for p in Path("results", folder).glob("*.csv")
         }

@@ -52,7 +52,7 @@ def reachable(section):
 
 
 def test_the_manual_lists_every_setting_and_no_other():
-    texts = {heading: text for _, heading, text in sections("settings.md")}
+    texts = {heading: text for _, heading, text in sections("units.md")}
 
     def listed(heading):
         return {

@@ -1,4 +1,4 @@
-"""The settings of an operating model. docs/simulator.md describes each."""
+"""The settings of an operating model. docs/simulation.md describes each."""
 
 from collections.abc import Iterator
 from pathlib import Path

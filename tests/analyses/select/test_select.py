@@ -139,6 +139,6 @@ def test_dic_is_not_compared_across_other_weights(tmp_path):
 
 
 def test_the_manuals_model_file_applies(tmp_path):
-    page = (ROOT / "docs/select.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/refining.md").read_text(encoding="utf-8")
     unit = own(tmp_path, page.split("```toml")[1].split("```")[0])
     assert "fleets.TN.selectivity.log_p1[block1]" in unit.problem().names
