@@ -1,11 +1,15 @@
 """The harvest rule and the tracked quantities."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensitivity.arrays import Floats, Mask
+
+_EMPTIED = 50.0  # a Z that leaves no fish
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +40,48 @@ def advance(n: Floats, z: Floats, entrants: Floats) -> Floats:
     return later
 
 
+class Outlook(NamedTuple):
+    """The stock at the start of the TAC's year."""
+
+    n: Floats
+    m: Floats
+    pattern: Floats  # each fleet's recent F at age
+
+    @classmethod
+    def of(cls, details: Mapping[str, Any]) -> "Outlook":
+        """From a fit's details."""
+        return cls(*(np.array(details["outlook"][name], float) for name in cls._fields))
+
+
+class Limit(NamedTuple):
+    yields: Floats  # by fleet; NaN if the shares cannot be met
+    z: Floats
+
+
+class Landing(NamedTuple):
+    """What a catch does to the stock."""
+
+    mortality: (
+        float  # the largest annual mortality over the rule's ages; 1 if the stock cannot give the catch
+    )
+    ssbr_ratio: float | None
+
+
 def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, float]:
-    """The limit for a year that starts with `n`, fishing in each fleet's `pattern` at age."""
+    """The tracked quantities for a year that starts with `n`, fishing in each fleet's `pattern` at age."""
+    unfished, (yields, z) = ssbr(rule, m), limit(rule, Outlook(n, m, pattern))
+    reference = ssbr(rule, z)
+    return {
+        "ssbr_unfished": unfished,
+        "ssbr_reference": reference,
+        "ssbr_ratio": reference / unfished if unfished > 0 else math.nan,
+        "tac": float(yields.sum()),
+    }
+
+
+def limit(rule: Rule, outlook: Outlook) -> Limit:
+    """The most that the rule allows."""
+    n, m, pattern = outlook
     unfished = ssbr(rule, m)
     weighted = pattern * rule.catch_weight * n
     multipliers = (
@@ -52,17 +96,37 @@ def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, floa
         yields = multipliers * per_multiplier
         tac = float(yields.sum())
         if rule.shares is None or not tac > 0 or np.abs(yields / tac - rule.shares).max() < 1e-11:
-            break
+            return Limit(yields, z)
         multipliers = rule.shares * tac / np.maximum(per_multiplier, 1e-300)
-    else:
-        tac = math.nan  # the shares cannot be met; better no number than a wrong one
-    reference = ssbr(rule, z)
-    return {
-        "ssbr_unfished": unfished,
-        "ssbr_reference": reference,
-        "ssbr_ratio": reference / unfished if unfished > 0 else math.nan,
-        "tac": tac,
-    }
+    return Limit(yields * math.nan, z)  # better no number than a wrong one
+
+
+def binding(rule: Rule, z: Floats) -> str:
+    """Which of the rule's limits holds fishing at this Z, in words."""
+    if _mortality(rule, z) > rule.max_annual_mortality - 1e-6:
+        return f"annual mortality of at most {rule.max_annual_mortality:.0%}"
+    return f"an SSBR ratio of at least {rule.min_ssbr_ratio:g}"
+
+
+def landing(rule: Rule, outlook: Outlook, catch: float) -> Landing:
+    """The fleets take their shares of `catch`, or else keep their recent proportions of F."""
+    n, m, pattern = outlook
+    weighted, z = pattern * rule.catch_weight * n, m
+    # From no fishing these steps only rise, so they end at the least F that gives the catch, if any does.
+    for _ in range(20_000):
+        per_multiplier = np.maximum(weighted @ (-np.expm1(-z) / z), 1e-200)
+        shares = per_multiplier / per_multiplier.sum() if rule.shares is None else rule.shares
+        before, z = z, m + (catch * shares / per_multiplier) @ pattern
+        if (z - before).max() < 1e-11:
+            unfished = ssbr(rule, m)
+            return Landing(_mortality(rule, z), ssbr(rule, z) / unfished if unfished > 0 else None)
+        if z.max() > _EMPTIED:
+            break
+    return Landing(1.0, None)
+
+
+def _mortality(rule: Rule, z: Floats) -> float:
+    return -math.expm1(-float(z[rule.limited_ages].max()))
 
 
 def _scale(rule: Rule, m: Floats, f: Floats, unfished: float) -> float:
