@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sensitivity.catch_at_age import projection
+from sensitivity.catch_at_age import projection, uninformed
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.outputs import Outputs
 from sensitivity.catch_at_age.problem import CatchAtAge
@@ -13,15 +13,20 @@ from sensitivity.catch_at_age.program import ZERO, Component, Program
 from sensitivity.catch_at_age.schema import Fleet
 
 
-def build(unit: Assessment) -> CatchAtAge:
-    """Raises FaultFound where the settings do not make a model."""
+def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
+    """Raises FaultFound where the settings do not make a model. `held` is for its own second pass."""
     settings = unit.settings
-    program = Program(settings.variance)
+    program = Program(settings.variance, held or ())
     background = mortality.background(unit, program)
     entrants = recruitment.build(unit, program)
     intensity = np.array([catchability.intensity(unit, program, *gear) for gear in settings.gears.items()])
     curves = selectivity.build(unit, program)
     seen = observations.build(unit, program, intensity != ZERO)
+    if held is None and (
+        held := uninformed.find(unit, program, background, entrants, intensity, curves, seen)
+    ):
+        return build(unit, held)
+    program.notes += uninformed.notes(held)
 
     spawning_years = len(entrants.log_recruits_over_alpha)
     recruit_terms = [entrants.term] * spawning_years if entrants.term else []

@@ -111,6 +111,10 @@ def _population(s: Settings) -> Iterator[Fault]:
         yield Fault(
             "recruitment", f"no fish would enter at age {first}. Add [stocking], or change curve and age"
         )
+    if r.lag == 0 and (first if r.age is None else r.age) > 0:
+        yield Fault(
+            "recruitment.lag", "only recruits of age 0 come from the same year's eggs. Give 1 or more"
+        )
     if s.stocking and s.stocking.yearlings is None and s.stocking.fingerlings is None:
         yield Fault("stocking", "name a table of yearlings, of fingerlings, or both")
     if s.stocking and s.stocking.fingerlings and s.stocking.fingerling_survival is None:
@@ -254,19 +258,10 @@ def _composition(unit: Assessment, path: str) -> Iterator[Fault]:
         )
     yield from _partly_missing(unit, f"{path}.ages")
     sums = unit.tables[f"{path}.ages"].sum(axis=1)
-    for i, year in _first(unit, (sums > 0) & (sums < 2) & (np.abs(sums - 1) > 0.1 + 1e-9)):
+    for i, year in _first(unit, unit.proportion_rows(path)[1]):
         yield Fault(
             f"{path}.ages",
-            f"the row sums to {sums[i]:g}. Proportions must sum to 0.9-1.1; otherwise give counts or percentages",
-            year,
-        )
-    proportions = np.abs(sums - 1) <= 0.1 + 1e-9
-    fractional = (unit.tables[f"{path}.ages"] % 1 > 0).any(axis=1)
-    odd = (sums >= 2) & fractional & (np.abs(sums - 100) > 10)
-    for i, year in _first(unit, odd & (proportions.sum() > odd.sum())):
-        yield Fault(
-            f"{path}.ages",
-            f"the row sums to {sums[i]:g}, but other rows are proportions. Look for a mistyped value",
+            f"the row sums to {sums[i]:g}, but other rows are proportions, which sum to 0.9-1.1. Look for a mistyped value",
             year,
         )
 

@@ -69,6 +69,12 @@ class Assessment:
         age = self.settings.recruitment.age
         return self.ages[0] if age is None else age
 
+    @property
+    def recruit_lag(self) -> int:
+        """Years from spawning to recruitment. By default eggs hatch in the year after they are laid."""
+        lag = self.settings.recruitment.lag
+        return self.wild_age + 1 if lag is None else lag
+
     def through(self, last_year: int) -> "Assessment":
         kept = last_year - self.years[0] + 1
         tables = {path: table[:kept] for path, table in self.tables.items()}
@@ -97,6 +103,20 @@ class Assessment:
     def sampled(self, gear: str) -> Mask:
         ages = self.tables.get(f"{gear}.ages", np.zeros(self.shape))
         return np.asarray((ages.sum(axis=1) > 0) & (self.series(f"{gear}.sample_size") > 0))
+
+    def proportion_rows(self, gear: str) -> tuple[Mask, Mask]:
+        """The rows of ages that are proportions, and those that should be but have another sum.
+
+        In a table of rates, such as catch per net-night, a row that sums to about 1 does so by chance.
+        """
+        table = self.tables[f"{gear}.ages"]
+        sums = table.sum(axis=1)
+        near_one = np.abs(sums - 1) <= 0.1 + 1e-9
+        counts = (sums >= 2) & ((table % 1 == 0).all(axis=1) | (np.abs(sums - 100) <= 10))
+        rates = (sums > 0) & ~near_one & ~counts
+        if (np.abs(sums - 1) <= 0.02).sum() > rates.sum() or near_one.sum() > 3 * rates.sum():
+            return near_one, rates
+        return np.zeros_like(rates), np.zeros_like(rates)
 
     def observed_total(self, gear: str, biomass: bool = False) -> Floats:
         """A survey's index, or a fleet's catch with what went unreported; NaN where missing."""

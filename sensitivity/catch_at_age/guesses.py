@@ -49,4 +49,4 @@ def log_q(unit: Assessment, gear: str) -> float:
 
 def log_eggs(unit: Assessment) -> float:
     alive = np.exp(log_recruits(unit) - 0.45 * (np.arange(len(unit.ages)) + 0.5))
-    return math.log(max(1e-9, float(unit.eggs_per_fish.mean(axis=0) @ alive)))
+    return math.log(float(unit.eggs_per_fish.mean(axis=0) @ alive) or 1e-9)

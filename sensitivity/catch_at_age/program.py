@@ -5,7 +5,8 @@ structure costs no compile.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -37,7 +38,9 @@ class Term(NamedTuple):
 
 
 class Program:
-    def __init__(self, variance: Variance) -> None:
+    def __init__(self, variance: Variance, uninformed: Collection[str] = ()) -> None:
+        """`uninformed` names the elements to hold at their starts, as nothing in the data bears on them."""
+        self._uninformed = uninformed
         self.blocks: list[Block] = []
         self.penalties: list[tuple[Ref, Term]] = []
         self.trends: list[Trend] = []
@@ -107,9 +110,7 @@ class Program:
         bounds, start, moved = self._bounded(path, given, default, start)
         parameter = Parameter(path, label, start, bounds, given.held, names)
         phase = given.phase if given.phase and given.phase > 0 else int(default.phase)
-        self.blocks.append(Block(parameter, self.size, phase, default, moved))
-        refs = list(range(self.size + 1, self.size + start.size + 1))
-        self.size += start.size
+        refs = self._add(Block(parameter, self.size, phase, default, moved))
         for i, prior in enumerate(given.prior):
             chosen = refs
             if prior.years is not None:
@@ -126,6 +127,41 @@ class Program:
             residuals = [self.sum((ref, 1), plus=-prior.mean) for ref in chosen]
             self.penalise(residuals, Term(component, self.sum(plus=math.log(prior.sd))))
         return refs
+
+    def _add(self, block: Block) -> list[Ref]:
+        """Elements that are held while the rest of their vector is not become plain numbers."""
+        parameter = block.parameter
+        kept = np.array([name not in self._uninformed for name in parameter.element_names()])
+        start = parameter.start
+        if not kept.any():
+            parameter, kept = replace(parameter, fixed=True), ~kept
+        elif not kept.all():
+            start = np.where(kept, start - start[kept].mean(), 0.0) if block.default.sums_to_zero else start
+            labels = tuple(compress(parameter.labels or (), kept))
+            parameter = replace(parameter, start=start[kept], labels=labels)
+            default = block.default._replace(start=(np.zeros(kept.size) + block.default.start)[kept].tolist())
+            block = replace(block, default=default)
+        self.blocks.append(replace(block, parameter=parameter))
+        places = self.size + np.cumsum(kept)
+        self.size += int(kept.sum())
+        return [
+            int(at) if k else self.sum(plus=float(x)) for at, k, x in zip(places, kept, start, strict=True)
+        ]
+
+    def unreached(self, refs: Iterable[Ref]) -> list[str]:
+        """The estimated elements on which none of these values depends."""
+        reached, waiting = set(), list(set(refs))
+        while waiting:
+            if (ref := waiting.pop()) not in reached:
+                reached.add(ref)
+                waiting += [source for source, weight in self._rows[-ref - 1][2] if weight] if ref < 0 else []
+        return [
+            name
+            for block in self.blocks
+            if not block.parameter.fixed
+            for ref, name in enumerate(block.parameter.element_names(), block.first + 1)
+            if ref not in reached
+        ]
 
     def _bounded(
         self, path: str, given: values.Parameter, default: Default, start: Floats

@@ -1,4 +1,4 @@
-"""The settings of a catch-at-age unit, format 1. docs/settings.md describes each."""
+"""The settings of a catch-at-age unit, format 1. docs/units.md describes each."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -23,6 +23,7 @@ class Biology(Section):
     weight_start: ByAge = None
     weight_spawning: ByAge = None
     length: ByAge = None
+    length_unit: Literal["mm", "cm", "in", "m"] | None = None
     maturity: ByAge
     lamprey_mortality: ByAge = None
     proportion_female: Positive
@@ -88,6 +89,7 @@ class Population(Section):
 class Recruitment(Section):
     curve: Literal["ricker", "beverton_holt", "free", "mean", "random_walk", "ar1", "none"]
     age: int | None = None
+    lag: Count | None = None
     log_alpha: Parameter = UNSET
     log_beta: Parameter = UNSET
     log_mean: Parameter = UNSET

@@ -120,12 +120,12 @@ def test_a_start_with_a_huge_negative_gradient_still_converges():
 
 
 def test_a_bound_and_a_singular_hessian_are_both_reported():
-    # A block of years in which the fleet did not fish has no data.
-    edits = {f"{SEL}.varies": "blocks", f"{SEL}.blocks": ["2008"], "natural_mortality.log_m.bounds": [-1, 0]}
-    found = fit(small_unit(edits, truth={"fleets.TN.effort": [7] * 7 + [0] + [7] * 7}))
+    # Two ages show one ratio, which cannot settle both parameters of a curve.
+    two = {f"{SEL}.adjustments": [{"by_age": [0, 0, 1, 1, 0, 0, 0, 0]}]}
+    found = fit(small_unit({"natural_mortality.log_m.bounds": [-1, 0]}, truth=two))
     assert (found.status, found.hessian_ok) == ("fc", False)
     assert found.on_bound["natural_mortality.log_m"] == "lower"
-    assert found.responsible == [f"{SEL}.log_p1[block1]"]
+    assert found.responsible and set(found.responsible) <= {f"{SEL}.log_p1", f"{SEL}.log_p2"}
     assert "Hessian" in found.reason and "on a bound: natural_mortality.log_m" in found.reason
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sensitivity.arrays import Ints
 from sensitivity.catch_at_age.blocks import Default, Phase
 from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.lengths import to_millimetres
 from sensitivity.catch_at_age.program import Component, Program, Ref, Term
 from sensitivity.catch_at_age.schema import FirstAgeMortality, MortalityByLength, MortalityPrior, Pauly
 
@@ -52,12 +53,13 @@ def background(unit: Assessment, program: Program) -> Ints:
 
 
 def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log_mean: float) -> Ints:
-    """exp(b0) (L / 10)^b1 (L-infinity / 10)^b2 K^b3, where log_m is b0."""
+    """exp(b0) (L / 10)^b1 (L-infinity / 10)^b2 K^b3, with lengths in mm, where log_m is b0."""
     section = f"{_SECTION}.by_length"
+    millimetres = to_millimetres(unit, program.notes)
     logs = np.log(
         [
-            unit.tables["biology.length"] / 10,
-            unit.tables[f"{section}.asymptotic_length"] / 10,
+            unit.tables["biology.length"] * millimetres / 10,
+            unit.tables[f"{section}.asymptotic_length"] * millimetres / 10,
             unit.tables[f"{section}.growth"],
         ]
     )

@@ -24,6 +24,13 @@ class Observations:
     proportions: Floats  # gears, years, ages; NaN where there is no sample
     sample_sizes: Floats
 
+    def counted(self) -> tuple[Mask, Mask]:
+        """By gear and year, where a total and where a composition has any weight in the objective."""
+        totals = np.zeros(self.sample_sizes.shape, bool)
+        for (g, y), term in zip(self.inputs["total_cell"], self.total_terms, strict=True):
+            totals[g, y] = term.component.emphasis > 0
+        return totals, (self.sample_sizes > 0) & (self.inputs["age_emphasis"] > 0)
+
 
 def build(unit: Assessment, program: Program, active: Mask) -> Observations:
     """`active` marks the years in which each gear takes any fish."""
@@ -100,7 +107,7 @@ def _composition(
         return None
     rows = unit.tables[f"{path}.ages"][sampled]
     sums = rows.sum(axis=1, keepdims=True)
-    proportions = rows / np.where(np.abs(sums - 1) <= 0.1 + 1e-9, 1.0, sums)
+    proportions = rows / np.where(unit.proportion_rows(path)[0][sampled, None], 1.0, sums)
     sizes = unit.tables[f"{path}.sample_size"][sampled] * given.sample_size_multiplier
     seen.proportions[g, sampled], seen.sample_sizes[g, sampled] = proportions, sizes
     if given.likelihood == "dirichlet":

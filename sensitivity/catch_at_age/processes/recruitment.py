@@ -73,6 +73,8 @@ def build(unit: Assessment, program: Program) -> Entrants:
     entrants = Entrants(np.array([everyone, wild] if by_origin else [everyone]), carry_from)
     if by_origin:
         _note_early_wild(unit, program, wild != ZERO)
+    if recruitment.curve not in ("ricker", "beverton_holt"):
+        program.ignore("recruitment", recruitment, ["lag"], "without a stock-recruit curve")
     if recruitment.curve not in ("free", "none"):
         _penalty(unit, program, log_wild, entrants)
     return entrants
@@ -129,12 +131,17 @@ def _penalty(unit: Assessment, program: Program, log_wild: dict[int, Ref], entra
 def _stock_recruit(
     unit: Assessment, program: Program, log_wild: dict[int, Ref], entrants: Entrants, term: Term
 ) -> None:
-    given, lag = unit.settings.recruitment, unit.wild_age + 1
+    given, lag = unit.settings.recruitment, unit.recruit_lag
     spawned = [log for y, log in log_wild.items() if y >= lag]
     if not spawned:
         raise FaultFound(
             "recruitment.curve",
             f'no recruits come from eggs within the {len(unit.years)} years. Use curve = "mean" or "free"',
+        )
+    if lag - unit.wild_age not in (0, 1):
+        program.notes.append(
+            f"recruitment.lag is {lag}, but recruits of age {unit.wild_age} were spawned {unit.wild_age} or "
+            f"{unit.wild_age + 1} years before. Check it."
         )
     eggs = guesses.log_eggs(unit)
     start = guesses.log_recruits(unit) - eggs + 0.5

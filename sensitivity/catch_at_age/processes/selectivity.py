@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensitivity.arrays import Floats, Ints
+from sensitivity.arrays import Floats, Ints, Mask
 from sensitivity.catch_at_age import guesses
 from sensitivity.catch_at_age.blocks import Default, Phase
 from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.graph import signature as sig
+from sensitivity.catch_at_age.lengths import to_millimetres
 from sensitivity.catch_at_age.processes.variation import Subject, deviations, note_unused, over_years
 from sensitivity.catch_at_age.program import ZERO, Component, Program, Term
 from sensitivity.catch_at_age.schema import Selectivity, Variation
+from sensitivity.catch_at_age.values import within
 
 _UNSELECTED = -700.0  # the log of a zero adjustment
 _CONSTANT = Variation.model_construct()
@@ -27,6 +29,7 @@ class Curves:
     log_offset_at: Ints
     size: Floats
     curve_rule: Ints
+    selected: Mask  # gears, years, ages: False where an adjustment is 0
 
 
 def build(unit: Assessment, program: Program) -> Curves:
@@ -37,6 +40,7 @@ def build(unit: Assessment, program: Program) -> Curves:
         np.zeros((*shape, ages), np.int64),
         np.ones((*shape, ages + 1)),
         np.zeros((*shape, 3), np.int64),
+        np.ones((*shape, ages), bool),
     )
     for g, (path, gear) in enumerate(gears.items()):
         if gear.selectivity.curve is not None:
@@ -87,9 +91,15 @@ def _own_curve(
 
     composition = guesses.mean_composition(unit, gear)
     key, section = gear.partition(".")[2], f"{gear}.selectivity"
+    for adjustment in sel.adjustments:
+        curves.selected[g, within(unit.years, adjustment.years)] &= np.array(adjustment.by_age) > 0
     if sel.curve == "by_age":
-        curves.log_offset_at[g] = _by_age(unit, program, gear, sel, composition)
-    defaults = _defaults(sel.curve, size.mean(axis=0), composition)
+        curves.log_offset_at[g] = _by_age(unit, program, gear, sel, composition, curves.selected[g])
+    typical, stretch = size.mean(axis=0), _stretch(unit, program, sel)
+    curves.size[g] *= stretch
+    if sel.curve == "lognormal":
+        typical = typical * stretch
+    defaults = _defaults(sel.curve, typical if sel.by == "length" else typical.clip(0.5), composition)
     unused = ["p2", "p3", "p4"][max(0, len(defaults) - 1) :] + (
         ["anchor_age", "curvature"] if defaults else []
     )
@@ -102,6 +112,9 @@ def _own_curve(
             section if k == 1 else f"{section}.p{k}", f"{label} deviations", unit.fished(gear),
         )  # fmt: skip
         curves.curve_parameter_at[g, :, k - 1] = over_years(program, unit.years, how, subject, False)
+    if sel.curve == "gamma":  # its rate stays in the table's unit
+        rates = curves.curve_parameter_at[g, :, 1]
+        rates[:] = [program.sum((int(ref), 1 / stretch)) for ref in rates]
 
     if sel.plus_group == "previous":
         curves.size[g, :, ages - 1] = curves.size[g, :, ages - 2]
@@ -113,9 +126,33 @@ def _own_curve(
             row[:] = [program.sum((int(ref), 1), plus=log) for ref, log in zip(row, logs, strict=True)]
 
 
+def _stretch(unit: Assessment, program: Program, sel: Selectivity) -> float:
+    """What lengths are multiplied by: a curve that takes their logarithm needs millimetres.
+
+    A lognormal whose start or bounds were written for the table's own unit is left in that unit.
+    """
+    if sel.by != "length" or sel.curve not in ("lognormal", "gamma"):
+        return 1.0
+    notes: list[str] = []
+    millimetres, given = to_millimetres(unit, notes), sel.log_p1
+    own = float(np.log(unit.tables["biology.length"]).mean())
+    if sel.curve == "lognormal" and own > 0:
+        centres = np.log([own, own + math.log(millimetres)])
+        low, high = given.bounds or (-math.inf, math.inf)
+        inside = (low <= centres) & (centres <= high)
+        start = given.prior[0].mean if given.start is None and given.prior else given.start
+        if inside[0] != inside[1] and not given.held:
+            millimetres = 1.0 if inside[0] else millimetres
+        elif start is not None and start != {}:
+            middle = np.mean(list(start.values()) if isinstance(start, dict) else start)
+            millimetres = millimetres if np.abs(centres - middle).argmin() else 1.0
+    program.notes += notes if millimetres != 1 else []
+    return millimetres
+
+
 def _defaults(curve: str, size: Floats, composition: Floats) -> list[Default]:
     """Starts from where the catch peaks; plausible ranges from the span of ages or lengths."""
-    least, most = max(float(size.min()), 0.5), float(size.max())
+    least, most = float(size.min()), float(size.max())
     span = max(most - least, 0.05 * most)
     peak = max(float(size[composition.argmax()]), least)
     position_step = min(0.5, span / most)
@@ -151,7 +188,9 @@ def _defaults(curve: str, size: Floats, composition: Floats) -> list[Default]:
     return {"logistic": rising, "double_logistic": rising + falling}.get(curve, [])
 
 
-def _by_age(unit: Assessment, program: Program, gear: str, sel: Selectivity, composition: Floats) -> Ints:
+def _by_age(
+    unit: Assessment, program: Program, gear: str, sel: Selectivity, composition: Floats, selected: Mask
+) -> Ints:
     """A free value for each age but the anchor, which fixes the level that scaling removes."""
     section, label = f"{gear}.selectivity", f"{gear.partition('.')[2]} selectivity at age"
     if sel.blocks or sel.varies not in (None, "random_walk"):
@@ -159,6 +198,13 @@ def _by_age(unit: Assessment, program: Program, gear: str, sel: Selectivity, com
     note_unused(program, unit.years, sel, section)
     ages = unit.ages[:-1] if sel.plus_group == "previous" else unit.ages
     anchor = min(unit.ages[int(composition.argmax())] if sel.anchor_age is None else sel.anchor_age, ages[-1])
+    caught = selected[unit.fished(gear) if unit.fished(gear).any() else slice(None)].any(axis=0)
+    if not (caught[unit.ages.index(anchor)] or sel.log_s.held or isinstance(sel.log_s.start, list)):
+        # An age that is never caught would fix nothing.
+        anchor = min(unit.ages[int(np.where(caught, composition, -1).argmax())], ages[-1])
+        program.ignore(
+            section, sel, ["anchor_age"], f"at an age that is never caught, so age {anchor} serves"
+        )
     free = [age for age in ages if age != anchor]
     starts = [max(-4.0, min(0, age - anchor) * 0.8 - max(0, age - anchor) * 0.02) for age in free]
     default = Default(starts, (-12, 5), Phase.SHAPE, plausible=(-2, 0.5))

@@ -148,7 +148,7 @@ def _trend(
                 f"{subject.section}.trend{power}", f"{subject.label} trend {power}", given, default
             )
         )
-    if not on_log and level != ZERO:
+    if not on_log and level > ZERO:
         program.trends.append(Trend(level - 1, terms[0] - 1, terms[1] - 1, span, plausible))
     elapsed = {int(y): float(y - moving[0]) for y in moving}
     return _hold({y: program.sum((terms[0], t), (terms[1], t * t)) for y, t in elapsed.items()}, len(active))

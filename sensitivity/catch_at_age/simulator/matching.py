@@ -61,6 +61,8 @@ def _mortality(truth: Truth) -> dict[str, Any]:
 def _recruitment(truth: Truth) -> dict[str, Any]:
     given = truth.recruitment
     tree = given.model_dump(include={"curve", "age"}, exclude_none=True)
+    if given.lag and given.curve in ("ricker", "beverton_holt"):
+        tree["lag"] = given.lag
     if given.curve == "mean" and given.rho:
         tree["curve"] = "random_walk" if given.rho == 1 else "ar1"
     return tree if given.curve == "none" else tree | {"sd": given.sd or LEAST_SD}
