@@ -4,7 +4,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from sensitivity.catch_at_age.values import ByAge, Key, Parameter, Range, Sd, TableFile, Years, as_list
+from sensitivity.catch_at_age.values import (
+    ByAge,
+    Codes,
+    Key,
+    Parameter,
+    Range,
+    Sd,
+    TableFile,
+    Vouches,
+    Years,
+    as_list,
+)
 from sensitivity.files.parameters import is_number
 from sensitivity.files.settings import NotNegative, Positive, Section, Share
 from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
@@ -258,6 +269,8 @@ class Settings(Section):
     ages: Range
     years: Range | None = None
     weight_unit: str = "kg"
+    missing: Codes = []
+    vouch: Vouches = []
     biology: Biology
     natural_mortality: NaturalMortality
     population: Population = Population.model_construct()

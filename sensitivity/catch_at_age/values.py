@@ -90,10 +90,30 @@ class Sd(Section):
         return self
 
 
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Codes = Annotated[list[float], BeforeValidator(_one_or_more)]  # numbers that stand for a missing value
+VOUCH = re.compile(r"\s*(?P<path>[\w.-]+)(?:\s+(?P<years>[\d,\s-]+?))?(?:\s+ages?\s+(?P<ages>[\d,\s-]+))?\s*")
+
+
+def _vouch(text: str) -> str:
+    if not (found := VOUCH.fullmatch(text)):
+        raise ValueError('must name a table, then any years and ages, as in "biology.weight 2016 age 8"')
+    for part in ("years", "ages"):
+        _spans(found[part] or "-")
+    return text
+
+
+Vouches = Annotated[list[Annotated[str, AfterValidator(_vouch)]], BeforeValidator(_one_or_more)]
+
+
 class TableFile(Section):
     file: str
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    missing: Codes | None = None
 
     @model_validator(mode="before")
     @classmethod
