@@ -26,14 +26,15 @@ _ORDER = (
 )  # fmt: skip
 
 
-def span(source: Path, what: str, first: float, last: float) -> range:
+def span(source: object, what: str, first: float, last: float, fewest: int | None = None) -> range:
     """Years or ages, checked against the limits before anything of that size is made."""
-    fewest, most, highest = (FEWEST_YEARS, MAX_YEARS, 9999) if what == "years" else (2, MAX_AGES, 999)
+    least, most, highest = (FEWEST_YEARS, MAX_YEARS, 9999) if what == "years" else (2, MAX_AGES, 999)
+    fewest = fewest or least
     given = f"{source}: the {what} run from {first:g} to {last:g}"
     if last - first + 1 > most:
         raise InputError(f"{given}, over the limit of {most} {what}. Check for a mistyped number.")
     if not (0 <= first <= last - fewest + 1 and last <= highest and first % 1 == last % 1 == 0):
-        raise InputError(f"{given}, but a unit needs at least {fewest}, in whole numbers. Correct them.")
+        raise InputError(f"{given}, but there must be at least {fewest}, in whole numbers. Correct them.")
     return range(int(first), int(last) + 1)
 
 
