@@ -10,27 +10,47 @@ import numpy as np
 from sensitivity.arrays import Floats, Mask
 
 _EMPTIED = 50.0  # a Z that leaves no fish
+_HIGHEST_F = 5.0  # where the search for a target SSBR stops, as in ASAP
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """The harvest rule, with the last year's biology."""
+    """The harvest rule, with the last year's biology. Fishing is held to the least that any part allows."""
 
-    max_annual_mortality: float
+    max_annual_mortality: float | None
     min_ssbr_ratio: float
     shares: Floats | None
     limited_ages: Mask  # the ages whose mortality the rule limits
     lead: int
-    spawning_time: float
+    spawning_time: float | Floats  # the share of M that comes before spawning
     spawning_weight: Floats  # of mature females, per fish
     catch_weight: Floats  # fleets, ages
+    f_before_spawning: Floats | None = None  # where it is not the same share
+    mean_f_ages: Mask | None = None
+    target_f: float | None = None
+    target_ssbr_ratio: float | None = None
+    trigger: float | None = None  # the spawning biomass below which the target falls in proportion
+    landed_share: Floats | None = None  # of the catch's weight: fleets, ages
+
+    @property
+    def by_f(self) -> bool:
+        return self.target_f is not None or self.target_ssbr_ratio is not None
+
+    def mean_f(self, f: Floats) -> float:
+        return float(f.mean() if self.mean_f_ages is None else f[self.mean_f_ages].mean())
+
+    def spawners(self, m: Floats, f: Floats | float) -> Floats:
+        """Spawning biomass for each fish alive at the start of the year."""
+        share = self.spawning_time if self.f_before_spawning is None else self.f_before_spawning
+        return self.spawning_weight * np.exp(-self.spawning_time * m - share * f)
 
 
-def ssbr(rule: Rule, z: Floats) -> float:
+def ssbr(rule: Rule, m: Floats, f: Floats | float = 0.0) -> float:
     """Spawning stock biomass per recruit."""
-    alive = np.exp(z - np.cumsum(z) - rule.spawning_time * z)
+    z = m + f
+    alive = np.exp(z - np.cumsum(z))
     alive[-1] /= -math.expm1(-z[-1])
-    return float(alive @ rule.spawning_weight)
+    return float(alive @ rule.spawners(m, f))
 
 
 def advance(n: Floats, z: Floats, entrants: Floats) -> Floats:
@@ -56,27 +76,32 @@ class Outlook(NamedTuple):
 class Limit(NamedTuple):
     yields: Floats  # by fleet; NaN if the shares cannot be met
     z: Floats
+    landings: float = math.nan  # the part of the yields that is kept
 
 
 class Landing(NamedTuple):
     """What a catch does to the stock."""
 
-    mortality: (
-        float  # the largest annual mortality over the rule's ages; 1 if the stock cannot give the catch
-    )
+    mortality: float  # the largest annual one over the rule's ages; 1 if the stock cannot give the catch
     ssbr_ratio: float | None
+    mean_f: float | None = None
 
 
 def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, float]:
     """The tracked quantities for a year that starts with `n`, fishing in each fleet's `pattern` at age."""
-    unfished, (yields, z) = ssbr(rule, m), limit(rule, Outlook(n, m, pattern))
-    reference = ssbr(rule, z)
-    return {
+    unfished, (yields, z, landings) = ssbr(rule, m), limit(rule, Outlook(n, m, pattern))
+    reference = ssbr(rule, m, z - m)
+    found = {
         "ssbr_unfished": unfished,
         "ssbr_reference": reference,
         "ssbr_ratio": reference / unfished if unfished > 0 else math.nan,
         "tac": float(yields.sum()),
     }
+    if rule.by_f:
+        found["f_reference"] = rule.mean_f(z - m)
+    if rule.landed_share is not None:
+        found |= {"tac_landings": landings, "tac_discards": found["tac"] - landings}
+    return found
 
 
 def limit(rule: Rule, outlook: Outlook) -> Limit:
@@ -90,22 +115,42 @@ def limit(rule: Rule, outlook: Outlook) -> Limit:
         else rule.shares / np.maximum(weighted.sum(axis=1), 1e-300)
     )
     for _ in range(200):
-        multipliers = multipliers * _scale(rule, m, multipliers @ pattern, unfished)
+        multipliers = multipliers * _scale(rule, n, m, multipliers @ pattern, unfished)
         z = m + multipliers @ pattern
         per_multiplier = weighted @ (-np.expm1(-z) / z)
         yields = multipliers * per_multiplier
         tac = float(yields.sum())
         if rule.shares is None or not tac > 0 or np.abs(yields / tac - rule.shares).max() < 1e-11:
-            return Limit(yields, z)
+            kept = weighted if rule.landed_share is None else weighted * rule.landed_share
+            return Limit(yields, z, float(multipliers @ kept @ (-np.expm1(-z) / z)))
         multipliers = rule.shares * tac / np.maximum(per_multiplier, 1e-300)
     return Limit(yields * math.nan, z)  # better no number than a wrong one
 
 
-def binding(rule: Rule, z: Floats) -> str:
-    """Which of the rule's limits holds fishing at this Z, in words."""
-    if _mortality(rule, z) > rule.max_annual_mortality - 1e-6:
+def binding(rule: Rule, z: Floats, outlook: Outlook | None = None) -> str:
+    """Which part of the rule holds fishing at this Z, in words. A rule by F needs the outlook to tell."""
+    if rule.max_annual_mortality and _mortality(rule, z) > rule.max_annual_mortality - 1e-6:
         return f"annual mortality of at most {rule.max_annual_mortality:.0%}"
-    return f"an SSBR ratio of at least {rule.min_ssbr_ratio:g}"
+    floor = f"an SSBR ratio of at least {rule.min_ssbr_ratio:g}"
+    if not rule.by_f:
+        return floor
+    target = (
+        f"a mean F of {rule.target_f:g}"
+        if rule.target_f
+        else f"F at {rule.target_ssbr_ratio:.0%} of unfished SSBR"
+    )
+    if outlook is None:
+        return target
+    n, m, _ = outlook
+    if ssbr(rule, m, z - m) < (rule.min_ssbr_ratio + 1e-9) * ssbr(rule, m):
+        return floor
+    if rule.trigger and (share := n @ rule.spawners(m, z - m) / rule.trigger) < 1:
+        return f"{target}, cut to {share:.0%} of that because spawning biomass is below its trigger"
+    if rule.target_f is None and (z - m).max() > _HIGHEST_F - 1e-6:
+        return (
+            f"an F of {_HIGHEST_F:g}, since no F brings SSBR down to {rule.target_ssbr_ratio:.0%} of unfished"
+        )
+    return target
 
 
 def landing(rule: Rule, outlook: Outlook, catch: float) -> Landing:
@@ -119,7 +164,8 @@ def landing(rule: Rule, outlook: Outlook, catch: float) -> Landing:
         before, z = z, m + (catch * shares / per_multiplier) @ pattern
         if (z - before).max() < 1e-11:
             unfished = ssbr(rule, m)
-            return Landing(_mortality(rule, z), ssbr(rule, z) / unfished if unfished > 0 else None)
+            ratio = ssbr(rule, m, z - m) / unfished if unfished > 0 else None
+            return Landing(_mortality(rule, z), ratio, rule.mean_f(z - m))
         if z.max() > _EMPTIED:
             break
     return Landing(1.0, None)
@@ -129,22 +175,46 @@ def _mortality(rule: Rule, z: Floats) -> float:
     return -math.expm1(-float(z[rule.limited_ages].max()))
 
 
-def _scale(rule: Rule, m: Floats, f: Floats, unfished: float) -> float:
-    """The largest multiple of `f` that meets both the mortality limit and the SSBR floor."""
-    room = (-math.log1p(-rule.max_annual_mortality) - m)[rule.limited_ages]
-    fishing = f[rule.limited_ages]
-    if room.min() <= 0 or not fishing.max() > 0:
+def _scale(rule: Rule, n: Floats, m: Floats, f: Floats, unfished: float) -> float:
+    """The largest multiple of `f` that every part of the rule allows."""
+    high = _target(rule, n, m, f, unfished) if rule.by_f else math.inf
+    if rule.max_annual_mortality is not None:
+        room = (-math.log1p(-rule.max_annual_mortality) - m)[rule.limited_ages]
+        fishing = f[rule.limited_ages]
+        if room.min() <= 0 or not fishing.max() > 0:
+            return 0.0
+        high = min(high, 1 / float((fishing / room).max()))
+    return _above_floor(rule, m, f, rule.min_ssbr_ratio * unfished, high)
+
+
+def _target(rule: Rule, n: Floats, m: Floats, f: Floats, unfished: float) -> float:
+    if not (f.max() if rule.target_f is None else rule.mean_f(f)) > 0:
         return 0.0
-    high = 1 / float((fishing / room).max())
-    floor = rule.min_ssbr_ratio * unfished
-    at_high = ssbr(rule, m + high * f)
-    if at_high >= floor:
+    if rule.target_f is not None:
+        full = rule.target_f / rule.mean_f(f)
+    else:
+        full = _above_floor(rule, m, f, (rule.target_ssbr_ratio or 0) * unfished, _HIGHEST_F / float(f.max()))
+    if rule.trigger is None or n @ rule.spawners(m, full * f) >= rule.trigger:
+        return full
+    # Fishing before spawning lowers the very biomass that sets it.
+    low, high = 0.0, 1.0
+    for _ in range(55):
+        share = (low + high) / 2
+        low, high = (
+            (share, high) if n @ rule.spawners(m, share * full * f) > share * rule.trigger else (low, share)
+        )
+    return low * full
+
+
+def _above_floor(rule: Rule, m: Floats, f: Floats, floor: float, high: float) -> float:
+    """The largest multiple of `f`, up to `high`, whose SSBR is not below `floor`."""
+    if ssbr(rule, m, high * f) >= floor:
         return high
     # ln SSBR is convex and falls with the multiple, so secant steps from zero cannot overshoot.
-    before, gap_before = 0.0, math.log(unfished / floor)
+    before, gap_before = 0.0, math.log(ssbr(rule, m) / floor)
     scale = 1e-6 * high
     for _ in range(100):
-        gap = math.log(ssbr(rule, m + scale * f) / floor)
+        gap = math.log(ssbr(rule, m, scale * f) / floor)
         if abs(gap) < 1e-13 or gap == gap_before:
             break
         before, gap_before, scale = scale, gap, scale + gap * (scale - before) / (gap_before - gap)
