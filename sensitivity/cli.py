@@ -21,6 +21,8 @@ def _show_version(wanted: bool) -> None:
 def build() -> Any:
     import typer
 
+    from sensitivity.commands.system import Command
+
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -37,7 +39,7 @@ def build() -> Any:
         """Sensitivity analysis of catch-at-age assessments. Try the simulated examples with: sensitivity run"""
 
     for each in LISTED:
-        app.command(each.name, rich_help_panel=each.panel)(
+        app.command(each.name, cls=Command, rich_help_panel=each.panel)(
             import_module(f"sensitivity.analyses.{each.module}").command
         )
     return app
@@ -47,13 +49,14 @@ def main() -> None:
     # Threads only slow matrices this small, and would compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the default slows the imports
-    for stream in (sys.stdout, sys.stderr):  # a Windows code page cannot hold every unit's name
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    from sensitivity.commands.system import tolerate_code_pages
+
+    tolerate_code_pages()
     try:
-        build()(prog_name="sensitivity")
+        build()(prog_name="sensitivity", windows_expand_args=False)
     except SensitivityError as error:
+        from sensitivity.files.disk import usual_form
         from sensitivity.report.document import printable
 
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        print(f"Error: {printable(usual_form(str(error)))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

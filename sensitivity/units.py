@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sensitivity.errors import InputError, nearest, raise_all
-from sensitivity.files.disk import bundled
+from sensitivity.files.disk import bundled, reachable
 from sensitivity.files.settings import TomlFile
 from sensitivity.protocol import Unit
 
@@ -44,7 +44,7 @@ def load_units(paths: Sequence[PathLike] = ()) -> list[Unit]:
 
 def find_units(path: PathLike) -> list[Path]:
     """The settings file of a unit, or of each unit in a folder of units."""
-    path = Path(path)
+    path = reachable(Path(path), 100)  # with room for the files inside
     try:
         if path.is_file():
             if path.suffix.lower() != ".toml":

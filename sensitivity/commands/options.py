@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from functools import partial, wraps
 from pathlib import Path
@@ -12,6 +12,7 @@ import typer
 
 from sensitivity.commands import terminal
 from sensitivity.files.disk import safe_name
+from sensitivity.report import as_csv
 
 _WHERE = "Where the fits run"
 
@@ -61,23 +62,40 @@ TimeLimit = Annotated[
 
 Working = Callable[[], AbstractContextManager[Any]]  # gives the `Resources`, with a progress bar
 _WORKING = {"jobs": _Jobs, "scheduler": _Scheduler, "time_limit": TimeLimit}
+_ExcelCsv = Annotated[
+    bool, typer.Option("--excel-csv", help="Mark the CSV files as UTF-8, so that Excel shows accents.")
+]
+
+
+def _declare(command: Any, own: Iterable[inspect.Parameter], more: dict[str, Any], default: Any) -> None:
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    every = [*own, *(inspect.Parameter(n, keyword, default=default, annotation=a) for n, a in more.items())]
+    command.__signature__ = inspect.Signature(every)
+    command.__annotations__ = {each.name: each.annotation for each in every}
+
+
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options on how its report is written."""
+
+    @wraps(command)
+    def with_options(excel_csv: bool, **given: Any) -> None:
+        with as_csv.marked(excel_csv):
+            command(**given)
+
+    _declare(with_options, inspect.signature(command).parameters.values(), {"excel_csv": _ExcelCsv}, False)
+    return with_options
 
 
 def fitting(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command the options on where its fits run. They reach it as its first argument, `working`."""
+    """`reporting`, and the options on where fits run. They reach the command as its first argument."""
 
     @wraps(command)
     def with_options(**given: Any) -> None:
         command(partial(terminal.working, **{name: given.pop(name) for name in _WORKING}), **given)
 
     _, *own = inspect.signature(command).parameters.values()
-    shared = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
-        for name, option in _WORKING.items()
-    ]
-    with_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in [*own, *shared]}
-    return with_options
+    _declare(with_options, own, _WORKING, None)
+    return reporting(with_options)
 
 
 def name_of(path: Path) -> str:

@@ -61,7 +61,7 @@ class Bar(Progress):
     def waiting(self, message: str) -> Iterator[None]:
         self.close()
         if self._live:
-            with console(True).status(f"{message} ..."):
+            with console(True).status(f"{message} ...", spinner="line"):  # the old console's fonts lack dots
                 yield
         else:
             print(f"{message} ...", file=sys.stderr, flush=True)
@@ -79,7 +79,9 @@ class Bar(Progress):
     def advance(self) -> None:
         self.done += 1
         self._bar.advance(self._task)
-        if not self._live and time.monotonic() - self._logged > 10:
+        if self._live:
+            self._bar.start()  # after a wait
+        elif time.monotonic() - self._logged > 10:
             self._logged = time.monotonic()
             print(f"{self.done} of {self.planned} fits", file=sys.stderr, flush=True)
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sensitivity.errors import InputError, nearest
 from sensitivity.execution.executor import Executor, Resources
 from sensitivity.execution.folder import OutputFolder
+from sensitivity.execution.versions import MANIFEST, manifest
 from sensitivity.protocol import Unit
 from sensitivity.report import as_csv, as_html, formats, plotting
 from sensitivity.report.document import Card, Document
@@ -111,7 +112,10 @@ class Workspace:
             return Report(document)
         with self.executor.progress.waiting("Writing the report"):
             files = formats.files(document, partial(self.executor.map, start=len(document.figures) > 12))
-            self.folder.publish(files | dict(more or {}), replace_all)
+            files |= more or {}
+            if replace_all and MANIFEST not in files:
+                files[MANIFEST] = manifest(self.folder.command)
+            self.folder.publish(files, replace_all)
         return Report(document, self.folder.path, self.folder.notes)
 
 

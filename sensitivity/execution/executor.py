@@ -58,7 +58,7 @@ class Executor:
         self.resources, self._store = resources or Resources(), store
         self.progress = self.resources.progress
         self._workers: Workers | None = None
-        self._cluster = Cluster(self.resources.scheduler) if self.resources.scheduler else None
+        self._cluster = Cluster(self.resources.scheduler, self.progress) if self.resources.scheduler else None
         self._compiled = False
 
     def __enter__(self) -> Self:
@@ -144,9 +144,6 @@ class Executor:
     def _perform(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Fit | Lost]]:
         jobs = [Job(perform, task, task.seconds) for task in tasks]
         if self._cluster:
-            if not self._cluster.has_workers():
-                with self.progress.waiting("Waiting for a worker to join the Dask scheduler"):
-                    self._cluster.wait_for_workers()
             yield from self._cluster.map(jobs)
         # Only the built-in model can be trusted to keep its own time limit and not to end the process.
         elif (

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sensitivity.errors import SetupError
-from sensitivity.files.disk import write_atomically
+from sensitivity.files.disk import reachable, write_atomically
 from sensitivity.protocol import Fit
 
 STORE_FORMAT = 1
@@ -30,7 +30,9 @@ class Store:
         for folder in self._earlier:
             if fit := _read(folder, key):
                 with suppress(OSError):  # most fits have no log
-                    write_atomically(self.folder / f"{key}.log", (folder / f"{key}.log").read_bytes())
+                    write_atomically(
+                        self.folder / f"{key}.log", reachable(folder / f"{key}.log").read_bytes()
+                    )
                 self.put(key, fit)
                 return fit
         return None
@@ -48,20 +50,28 @@ class Store:
         record = {"format": STORE_FORMAT, "key": key, "sha256": _checksum(vars(fit)), "fit": vars(fit)}
         self._write(self.folder / f"{key}.json", json.dumps(record).encode())
 
+    def swap(self, name: str, text: str) -> str | None:
+        """Keeps a line about the run beside its fits, and gives back the one that the last run left."""
+        file, earlier = self.folder / f"{name}.txt", None
+        with suppress(OSError):
+            earlier = reachable(file).read_bytes().decode(errors="replace")
+        self._write(file, text.encode())
+        return earlier
+
     def _write(self, file: Path, content: bytes) -> None:
         try:
             write_atomically(file, content)
         except OSError as error:
             raise SetupError(
-                f"{self.folder}: a finished fit cannot be saved ({error.strerror}). Free some space or "
-                "check your access, then repeat the command: it resumes where it stopped."
+                f"{file}: a finished fit cannot be saved ({error.strerror}). Free some space, check your "
+                "access, or pause OneDrive or the like, then repeat the command: it resumes where it stopped."
             ) from None
 
 
 def _read(folder: Path, key: str) -> Fit | None:
     """None if the fit is absent or damaged, so that it is simply fitted again."""
     try:
-        record = json.loads((folder / f"{key}.json").read_bytes())
+        record = json.loads(reachable(folder / f"{key}.json").read_bytes())
         if (record["format"], record["key"], record["sha256"]) == (
             STORE_FORMAT,
             key,

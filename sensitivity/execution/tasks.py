@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from sensitivity.errors import SetupError
+from sensitivity.execution.versions import fitting_versions
 from sensitivity.protocol import Fit, Problem, Request
 
 T = TypeVar("T")
@@ -23,6 +24,8 @@ class Task:
         """Names the result: the same inputs and model give the same key."""
         r = self.request
         parts = [self.problem.key, r.start, r.phased, dict(r.hold), r.details, r.target]
+        if self.problem.compiled:  # so that the releases in a manifest are true of every fit
+            parts.append(fitting_versions())
         asked = json.dumps(parts, sort_keys=True)
         return hashlib.sha256(asked.encode()).hexdigest()[:32]
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from sensitivity.errors import InputError
+from sensitivity.files.disk import reachable
 
 
 def write_new(folder: Path, files: Mapping[str, bytes]) -> None:
     written: list[Path] = []
+    folder = reachable(folder, max(map(len, files), default=0) + 1)
     try:
         # Without regard to letter case, since the folder may be copied to Windows.
         present = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sensitivity.errors import InputError, nearest
+from sensitivity.files.disk import patiently, reachable
 
 MAX_BYTES = 50_000_000
 MAX_YEARS = 500
@@ -31,6 +32,7 @@ def too_large(name: object, how: str = "") -> InputError:
 
 def read_bytes(path: Path) -> bytes:
     try:
+        path = reachable(path)
         if not path.exists():
             beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
             raise InputError(
@@ -40,7 +42,7 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: this is not a file. Name the file itself.")
         if path.stat().st_size > MAX_BYTES:
             raise too_large(path)
-        return path.read_bytes()
+        return patiently(path.read_bytes)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path}: cannot be read ({getattr(error, 'strerror', error)}). If another program has "

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from sensitivity.report.document import Table
@@ -13,6 +15,17 @@ if TYPE_CHECKING:
 
 # Excel runs a cell that begins with one of these as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_ENCODING = ContextVar("encoding", default="utf-8")
+
+
+@contextmanager
+def marked(wanted: bool) -> Iterator[None]:
+    """Excel needs a byte-order mark to read UTF-8, but some programs take it for part of a heading."""
+    earlier = _ENCODING.set("utf-8-sig" if wanted else "utf-8")
+    try:
+        yield
+    finally:
+        _ENCODING.reset(earlier)
 
 
 def _field(value: Any) -> Any:
@@ -21,12 +34,12 @@ def _field(value: Any) -> Any:
 
 def records(table: Table) -> list[dict[str, Any]]:
     """A record for each row, with its marks in a last column so that numbers stay numbers."""
-    marked = any(cell.mark for row in table.rows for cell in row.cells)
+    with_marks = any(cell.mark for row in table.rows for cell in row.cells)
     found = []
     for row in table.rows:
         record: dict[str, Any] = {table.group_name: row.group} if table.grouped else {}
         record |= {heading: cell.value for heading, cell in zip(table.headings, row.cells, strict=True)}
-        found.append(record | ({"marks": marks(table, row.cells)} if marked else {}))
+        found.append(record | ({"marks": marks(table, row.cells)} if with_marks else {}))
     return found
 
 
@@ -55,4 +68,4 @@ def write(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> byt
     writer = csv.writer(buffer)
     writer.writerow(map(_field, names))
     writer.writerows([_field(row.get(name)) for name in names] for row in rows)
-    return buffer.getvalue().encode("utf-8", "replace")
+    return buffer.getvalue().encode(_ENCODING.get(), "replace")

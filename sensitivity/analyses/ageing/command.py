@@ -7,6 +7,7 @@ import typer
 from sensitivity.commands import options, terminal
 
 
+@options.reporting
 def command(
     file: Annotated[
         Path,

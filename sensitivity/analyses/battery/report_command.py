@@ -4,9 +4,10 @@ from typing import Annotated
 import typer
 
 from sensitivity.analyses.battery.command import show
-from sensitivity.commands import terminal
+from sensitivity.commands import options, terminal
 
 
+@options.reporting
 def command(
     folder: Annotated[
         Path, typer.Argument(metavar="RUN", help="The folder of a finished run.", show_default=False)

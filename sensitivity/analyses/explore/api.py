@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sensitivity.analyses.explore import method as analysis
-from sensitivity.analyses.explore.methods.designs import DEFAULT_METHODS, designs
+from sensitivity.analyses.explore.methods.designs import DEFAULT_METHODS, Design, designs
 from sensitivity.analyses.explore.methods.factors import choose, factor_file
 from sensitivity.analyses.explore.report import document
 from sensitivity.analyses.explore.report_data import COLUMNS
 from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed, workspace
 from sensitivity.execution.executor import Resources
+from sensitivity.execution.store import Store
+from sensitivity.execution.versions import MANIFEST, manifest, versions
+from sensitivity.files.disk import sha256
 from sensitivity.files.text import read_bytes
 from sensitivity.units import PathLike
 
@@ -45,5 +48,30 @@ def explore(
         copies["unit/factors.toml"] = read_bytes(file)
     names = [*(f"{name}.csv" for name in COLUMNS), *copies]
     with workspace("explore", out, resources, [unit, file], names) as work:
+        if work.folder:
+            asked = [
+                [(f.path, f.low, f.high) for f in chosen],
+                seed,
+                [(d.key, len(d.points)) for d in planned],
+            ]
+            notes = [*notes, *_if_redrawn(work.folder.store, sha256(repr(asked).encode()), planned)]
         found = work.executor.run(analysis.explore(loaded, chosen, planned, notes))
-        return work.publish(document(found), copies)
+        record = manifest("explore", seed=seed, designs={d.key: _digest(d) for d in planned})
+        return work.publish(document(found), copies | {MANIFEST: record})
+
+
+def _digest(design: Design) -> str:
+    return sha256(design.points.tobytes())
+
+
+def _if_redrawn(store: Store, asked: str, planned: Sequence[Design]) -> list[str]:
+    """A fit is stored under its own inputs, so two designs never mix. This says why little is reused."""
+    libraries = ", ".join(f"{name} {versions().get(name)}" for name in ("SALib", "scipy", "numpy"))
+    drawn = sha256("".join(map(_digest, planned)).encode())
+    earlier = (store.swap("design", f"{asked}\n{drawn}\n{libraries}") or "").split("\n")
+    if len(earlier) != 3 or earlier[0] != asked or earlier[1] == drawn:
+        return []
+    return [
+        f"This seed gave other points in the earlier run in this folder ({earlier[2]}) than it does now "
+        f"({libraries}). That run was not resumed: every result here is from the present design."
+    ]

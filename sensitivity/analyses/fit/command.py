@@ -1,6 +1,7 @@
 from sensitivity.commands import options, terminal
 
 
+@options.reporting
 def command(path: options.UnitPath, out: options.Out = None, time_limit: options.TimeLimit = None) -> None:
     """Fit one unit as it stands: estimates, standard errors and series."""
     from sensitivity.analyses.fit.api import fit
