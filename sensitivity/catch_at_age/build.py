@@ -111,13 +111,25 @@ def _rule(unit: Assessment) -> projection.Rule:
     shares = np.array([given.allocation[key] for key in settings.fleets]) if given.allocation else None
     # Losses just after stocking are no part of the limit on adult mortality.
     first, last = given.ages or (unit.ages[bool(settings.natural_mortality.first_age)], unit.ages[-1])
+    # Beside a target, the two limits hold only where the unit states them.
+    stated = {"max_annual_mortality", "min_ssbr_ratio"} & (
+        given.model_fields_set if given.by_f else {*type(given).model_fields}
+    )
+    fleets, (m_before, f_before) = [f"fleets.{key}" for key in settings.fleets], unit.before_spawning
+    discards = any(fleet.discards for fleet in settings.fleets.values())
     return projection.Rule(
-        given.max_annual_mortality,
-        given.min_ssbr_ratio,
+        given.max_annual_mortality if "max_annual_mortality" in stated else None,
+        given.min_ssbr_ratio if "min_ssbr_ratio" in stated else 0.0,
         None if shares is None else shares / shares.sum(),
         np.array([first <= age <= last for age in unit.ages]),
         given.lead,
-        settings.biology.spawning_time,
+        m_before[-1],
         unit.spawning_weight_per_fish[-1],
-        np.array([unit.tables[f"fleets.{key}.weight_at_age"][-1] for key in settings.fleets]),
+        np.array([unit.tables[f"{path}.weight_at_age"][-1] for path in fleets]),
+        f_before[-1],
+        unit.mean_f_ages,
+        given.target_f,
+        given.target_ssbr_ratio,
+        given.trigger,
+        np.array([unit.landed_share(path)[-1] for path in fleets]) if discards else None,
     )

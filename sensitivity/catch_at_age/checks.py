@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Mask
-from sensitivity.catch_at_age.data import Assessment, rule_for
-from sensitivity.catch_at_age.schema import Fleet, Gear, Settings
+from sensitivity.catch_at_age.data import NEXT_YEAR, Assessment, rule_for
+from sensitivity.catch_at_age.schema import Fleet, Gear, Selectivity, Settings, Survey
 from sensitivity.errors import nearest
 from sensitivity.files.tables import describe_years
 
@@ -42,9 +42,11 @@ def of_settings(s: Settings, as_written: bool = False) -> Iterator[Fault]:
         if (value := getattr(s.biology, key)) > 1:
             yield Fault(f"biology.{key}", f"{value:g} is above 1. Give it as a fraction, such as 0.5")
     yield from _biology(s)
+    yield from _not_yet(s)
     yield from _population(s)
     for path, gear in s.gears.items():
-        yield from _selectivity(s, path, gear)
+        yield from _observations(s, path, gear)
+        yield from _selectivity(s, f"{path}.selectivity", gear.selectivity)
         if gear.origin and (s.stocking is None or s.recruitment.curve == "none"):
             yield Fault(
                 f"{path}.origin", "needs both [stocking] and wild recruitment. Add them, or remove it"
@@ -87,12 +89,21 @@ def _biology(s: Settings) -> Iterator[Fault]:
     for path, span in (
         ("natural_mortality.prior.ages", m.prior and m.prior.ages),
         ("projection.ages", s.projection.ages),
+        ("mean_f_ages", s.mean_f_ages),
+        *((f"{path}.ages", gear.ages) for path, gear in s.gears.items()),
     ):
         if span and not s.ages[0] <= span[0] <= span[1] <= s.ages[1]:
             yield Fault(path, f"{span} must lie within ages = {s.ages}")
-    if m.prior is None and m.log_m.start is None and m.by_length is None:
+    if m.prior is None and m.log_m.start is None and m.by_length is None and m.at_age is None:
         yield Fault(
-            "natural_mortality", "give log_m = { start = ... }, or prior = { median = ..., sd = ... }"
+            "natural_mortality", "give log_m = { start = ... }, prior = { median = ..., sd = ... }, or at_age"
+        )
+    if m.at_age is not None and (m.by_length or m.log_m.model_fields_set):
+        other = "by_length" if m.by_length else "log_m"
+        yield Fault(f"natural_mortality.{other}", "at_age already gives M. Keep one; log_level scales at_age")
+    if s.projection.target_f and not (s.mean_f_ages or s.projection.ages):
+        yield Fault(
+            "projection.target_f", "it is a mean over ages. Add mean_f_ages = [first, last] at the top"
         )
 
 
@@ -121,8 +132,21 @@ def _population(s: Settings) -> Iterator[Fault]:
         yield Fault("stocking", "add fingerling_survival, the yearlings that one fingerling is worth")
 
 
-def _selectivity(s: Settings, gear_path: str, gear: Gear) -> Iterator[Fault]:
-    path, sel = f"{gear_path}.selectivity", gear.selectivity
+def _observations(s: Settings, path: str, gear: Gear) -> Iterator[Fault]:
+    if gear.series is None and (gear.numbers_at_age is None or gear.composition):
+        yield Fault(f"{path}.series", "it is missing. Name the table; only numbers_at_age can do without one")
+    if gear.numbers_at_age and gear.composition:
+        yield Fault(f"{path}.numbers_at_age", "with a composition, the same fish would count twice. Keep one")
+    if isinstance(gear, Survey) and gear.next_year and (gear.origin or s.stocking):
+        yield Fault(f"{path}.next_year", "the next year's stocked fish are not known. Remove it")
+
+
+def _selectivity(s: Settings, path: str, sel: Selectivity) -> Iterator[Fault]:
+    for years, period in sel.periods.items():
+        if period.curve is None or period.same_as or period.periods:
+            yield Fault(f"{path}.periods.{years}", "give a curve, and neither same_as nor periods")
+        else:
+            yield from _selectivity(s, f"{path}.periods.{years}", period)
     borrowed = sel.same_as is not None and sel.same_as_years is None
     if (sel.curve is None) != borrowed:
         yield Fault(path, "give a curve, or same_as; for both, add same_as_years")
@@ -141,13 +165,15 @@ def _selectivity(s: Settings, gear_path: str, gear: Gear) -> Iterator[Fault]:
     if sel.by == "age" and s.ages[0] == 0 and sel.curve in ("lognormal", "gamma"):
         yield Fault(f"{path}.curve", 'is not defined at age 0. Use another curve, or by = "length"')
     by_age = sel.by == "age" or sel.curve == "by_age"
-    if by_age and sel.reference not in (None, "max") and not s.ages[0] <= sel.reference <= s.ages[1]:
+    if by_age and sel.reference not in (None, "max", "none") and not s.ages[0] <= sel.reference <= s.ages[1]:
         yield Fault(
             f"{path}.reference",
             f'{sel.reference:g} is outside ages = {s.ages}. Give a fully selected age, or set by = "length"',
         )
-    if sel.curve == "by_age" and sel.reference not in (None, "max"):
-        yield Fault(f"{path}.reference", 'a by_age curve is scaled by its maximum. Write "max"')
+    if sel.curve == "by_age" and sel.reference not in (None, "max", "none"):
+        yield Fault(
+            f"{path}.reference", 'a by_age curve takes no age here. Write "max", or "none" with an anchor_age'
+        )
     if sel.anchor_age is not None and not s.ages[0] <= sel.anchor_age <= s.ages[1]:
         yield Fault(f"{path}.anchor_age", f"{sel.anchor_age} must lie within ages = {s.ages}")
     for i, adjustment in enumerate(sel.adjustments):
@@ -159,7 +185,16 @@ def _selectivity(s: Settings, gear_path: str, gear: Gear) -> Iterator[Fault]:
 
 
 def of_data(unit: Assessment) -> Iterator[Fault]:
+    yield from _of_years(unit)
+    if unit.extended is not unit:
+        later = (fault for fault in _of_years(unit.extended) if fault.year == unit.years[-1] + 1)
+        yield from (fault for fault in later if fault.path.startswith("surveys."))
+
+
+def _of_years(unit: Assessment) -> Iterator[Fault]:
     for path, table in unit.tables.items():
+        if NEXT_YEAR in path:
+            continue
         rule = rule_for(path)
         for cell in np.argwhere(rule.broken_by(table))[:3]:
             value = table[tuple(cell)]
@@ -170,7 +205,11 @@ def of_data(unit: Assessment) -> Iterator[Fault]:
     for path, gear in unit.settings.gears.items():
         if isinstance(gear, Fleet):
             yield from _fleet(unit, path, gear)
-        elif f"{path}.index" not in unit.tables:
+        elif not (
+            unit.has_total(path)
+            or gear.numbers_at_age
+            or (gear.composition and not unit.settings.surveys[path.partition(".")[2]].total.sd)
+        ):
             yield Fault(f"{path}.series", 'there is no column "index". Add it')
         if gear.composition:
             yield from _composition(unit, path)
@@ -185,7 +224,7 @@ def _first(unit: Assessment, wrong: Mask) -> list[tuple[int, int]]:
 def _unfilled(unit: Assessment) -> Iterator[Fault]:
     """Zeros that an empty spreadsheet formula leaves. Only the youngest ages can be weightless or immature."""
     for path, table in unit.tables.items():
-        harvested = path.endswith(".weight_at_age")
+        harvested = path.startswith("fleets.") and path.endswith(".weight_at_age")
         if harvested or path in ("biology.weight_start", "biology.weight_spawning", "biology.maturity"):
             used = np.arange(len(table)) >= (len(table) - 1 if harvested else 0)
             for _, year in _first(unit, used & (table == 0).all(axis=1)):
@@ -198,7 +237,7 @@ def _unfilled(unit: Assessment) -> Iterator[Fault]:
 
 def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
     columns = [c for c in ("harvest", "harvest_numbers") if f"{path}.{c}" in unit.tables]
-    if len(columns) != 1:
+    if len(columns) != 1 and not (fleet.numbers_at_age and not columns):
         yield Fault(
             f"{path}.series", 'it needs one column of catch: "harvest" (a weight) or "harvest_numbers"'
         )
@@ -209,7 +248,10 @@ def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
             f'there is no column "effort". Add it, or add [{path}.direct_f] to estimate F without it',
         )
         return
-    harvest, effort = unit.tables[f"{path}.{columns[0]}"], unit.series(f"{path}.effort")
+    harvest = (
+        unit.tables[f"{path}.{columns[0]}"] if columns else np.nansum(unit.tables[f"{path}.numbers"], axis=1)
+    )
+    effort = unit.series(f"{path}.effort")
     for i, year in _first(unit, (harvest > 0) & (effort == 0)):
         yield Fault(
             f"{path}.effort", f"effort is 0 but the harvest is {harvest[i]:g}. Correct one of them", year
@@ -221,7 +263,7 @@ def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
             year,
         )
     needed = {"reported_fraction": harvest > 0, "effort_adjustment": effort > 0}
-    if (columns[0] == "harvest") == (fleet.catch.measure == "numbers"):
+    if columns and (columns[0] == "harvest") == (fleet.catch.measure == "numbers"):
         needed["mean_weight"] = harvest > 0
     for column, years in needed.items():
         if f"{path}.{column}" not in unit.tables:
@@ -302,6 +344,13 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
                 unit.observed_total(path) == 0,
                 f"{key} has an index of 0 in {{}}, which has no logarithm: no index term there.",
             )
+        if gear.numbers_at_age:
+            yield from note(
+                np.asarray((unit.tables[f"{path}.numbers"] == 0).any(axis=1)) & fished,
+                f"{key} has a number at age of 0 in {{}}, which has no logarithm: no term for those ages.",
+            )
+        if isinstance(gear, Survey) and not isinstance(gear.timing, str) and gear.timing < 0:
+            yield f"{key} has a timing of {gear.timing:g}, before the year begins. Check it."
         if gear.composition:
             aged, sized = unit.tables[f"{path}.ages"].sum(axis=1) > 0, unit.series(f"{path}.sample_size") > 0
             yield from note(
@@ -311,3 +360,19 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
             yield from note(
                 aged & sized & ~fished, f"{key} has ages but no effort in {{}}: no composition term there."
             )
+
+
+def _not_yet(s: Settings) -> Iterator[Fault]:
+    """Settings that are read, but that no process fits yet."""
+    given = str(s.model_dump(exclude_unset=True))
+    keys = "at_age log_level sds centred sd_about_mean scale periods at numbers_at_age next_year f_before_spawning m_before_spawning"
+    words = [f"'{key}':" for key in keys.split()] + ["'flat'", "'mature'", "'spawning_biomass'", ": 'series'"]
+    unfitted = [word for word in words if word in given]
+    unfitted += ["ages" for gear in s.gears.values() if gear.ages or gear.selectivity.reference == "none"]
+    unfitted += [
+        "timing or measure"
+        for v in s.surveys.values()
+        if isinstance(v.timing, str) or v.total.measure != "numbers"
+    ]
+    for word in unfitted:
+        yield Fault("format", f"this version cannot fit a unit with {word}. Remove it")

@@ -32,6 +32,8 @@ _OBSERVED = Rule(missing=True)
 RULES = {
     "maturity": Rule(most=1),
     "lamprey_mortality": Rule(most=10),
+    "at_age": Rule(zero=False, most=10),
+    **dict.fromkeys(("f_before_spawning", "m_before_spawning", "landed_fraction"), Rule(most=1)),
     "length": Rule(zero=False),
     "asymptotic_length": Rule(zero=False),
     "growth": Rule(zero=False),
@@ -40,8 +42,14 @@ RULES = {
     "sd": Rule(missing=True),
     **dict.fromkeys(("harvest", "harvest_numbers", "mean_weight", "effort"), _OBSERVED),
     **dict.fromkeys(("effort_adjustment", "sample_size", "index"), _OBSERVED),
-    **dict.fromkeys(("ages", "wild", "stocked"), _OBSERVED),
+    **dict.fromkeys(("ages", "numbers", "wild", "stocked"), _OBSERVED),
 }
+# A survey's table has a twin under this name, whose every row holds the year after. So a peel keeps its lead.
+NEXT_YEAR = ".next_year."
+
+
+def twin_of(path: str) -> str:
+    return NEXT_YEAR.join(path.rsplit(".", 1))
 
 
 def rule_for(path: str) -> Rule:
@@ -80,6 +88,33 @@ class Assessment:
         tables = {path: table[:kept] for path, table in self.tables.items()}
         return replace(self, years=self.years[:kept], tables=tables)
 
+    @cached_property
+    def extended(self) -> "Assessment":
+        """With the year after the last catch, if a survey reaches it. That year's biology is the last year's."""
+        if not any(NEXT_YEAR in path and (table[-1] > 0).any() for path, table in self.tables.items()):
+            return self
+        tables = {}
+        for path, table in self.tables.items():
+            if NEXT_YEAR not in path:
+                unseen = table * np.nan if rule_for(path).missing else table
+                tables[path] = np.concatenate([table, self.tables.get(twin_of(path), unseen)[-1:]])
+        return replace(self, years=range(self.years[0], self.years[-1] + 2), tables=tables)
+
+    def covered(self, gear: str) -> Mask:
+        """The ages whose fish a gear's observations count."""
+        given = self.settings.gears[gear]
+        first, last = given.ages or self.settings.ages
+        return np.array([first <= age and (age <= last or given.plus_group) for age in self.ages])
+
+    def numbers(self, gear: str) -> Floats:
+        """Observed numbers at age, with what went unreported; NaN where there are none to take the log of."""
+        table = self.tables.get(f"{gear}.numbers", np.zeros(self.shape))
+        with np.errstate(all="ignore"):
+            return np.where(table > 0, table / self.series(f"{gear}.reported_fraction", 1.0)[:, None], np.nan)
+
+    def has_total(self, gear: str) -> bool:
+        return any(f"{gear}.{column}" in self.tables for column in ("index", "harvest", "harvest_numbers"))
+
     def series(self, path: str, default: float = np.nan) -> Floats:
         return self.tables.get(path, np.full(len(self.years), default))
 
@@ -95,7 +130,8 @@ class Assessment:
     def fished(self, gear: str) -> Mask:
         """The years in which a fleet had any F, or a survey had any data."""
         if gear.startswith("surveys."):
-            return (self.series(f"{gear}.index") > 0) | self.sampled(gear)
+            counted = (self.numbers(gear) > 0).any(axis=1)
+            return np.asarray((self.series(f"{gear}.index") > 0) | self.sampled(gear) | counted)
         direct = self.settings.fleets[gear.partition(".")[2]].direct_f is not None
         effort = self.effort(gear)
         return (effort > 0) | (np.isnan(effort) & direct)
@@ -120,6 +156,10 @@ class Assessment:
 
     def observed_total(self, gear: str, biomass: bool = False) -> Floats:
         """A survey's index, or a fleet's catch with what went unreported; NaN where missing."""
+        if f"{gear}.numbers" in self.tables and not self.has_total(gear):
+            weights = self.tables[f"{gear}.weight_at_age"] if biomass else 1.0
+            missing = np.isnan(self.tables[f"{gear}.numbers"]).all(axis=1)
+            return np.where(missing, np.nan, np.nansum(self.numbers(gear) * weights, axis=1))
         if gear.startswith("surveys."):
             return self.series(f"{gear}.index")
         weight = self.series(f"{gear}.mean_weight")
@@ -138,6 +178,38 @@ class Assessment:
             derived = _from_mid_year(self.tables["biology.weight"], self.settings.biology.spawning_time)
             return derived[0] if start is None else start, derived[1] if spawning is None else spawning
         return start, spawning
+
+    @property
+    def before_spawning(self) -> tuple[Floats, Floats]:
+        """The shares of each year's M and F, by age, that come before spawning."""
+        usual = np.full(self.shape, self.settings.biology.spawning_time)
+        m, f = (self.tables.get(f"biology.{key}_before_spawning", usual) for key in "mf")
+        return m, f
+
+    def per_fish(self, gear: str, measure: str) -> Floats:
+        """What one fish adds to a gear's total or composition."""
+        by_measure = {
+            "numbers": np.ones(self.shape),
+            "biomass": self.tables.get(f"{gear}.weight_at_age", self.weights[0]),
+            "mature": self.tables["biology.maturity"],
+            "spawning_biomass": self.spawning_weight_per_fish,
+        }
+        return np.asarray(by_measure[measure] * self.covered(gear))
+
+    def landed_share(self, fleet: str) -> Floats:
+        """The share of the catch's weight that is kept, by year and age."""
+        ones, section = np.ones(self.shape), f"{fleet}.discards"
+        fraction, kept, lost = (
+            self.tables.get(f"{section}.{key}", ones)
+            for key in ("landed_fraction", "landed_weight", "discard_weight")
+        )
+        both = fraction * kept + (1 - fraction) * lost
+        return np.asarray(np.divide(fraction * kept, both, out=fraction.copy(), where=both > 0))
+
+    @property
+    def mean_f_ages(self) -> Mask:
+        first, last = self.settings.mean_f_ages or self.settings.projection.ages or self.settings.ages
+        return np.array([first <= age <= last for age in self.ages])
 
     @property
     def spawning_weight_per_fish(self) -> Floats:

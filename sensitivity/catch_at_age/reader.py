@@ -7,8 +7,8 @@ import numpy as np
 
 from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import checks
-from sensitivity.catch_at_age.data import Assessment, rule_for
-from sensitivity.catch_at_age.schema import Gear, Settings, Stocking
+from sensitivity.catch_at_age.data import Assessment, rule_for, twin_of
+from sensitivity.catch_at_age.schema import Gear, Settings, Stocking, Survey
 from sensitivity.catch_at_age.values import TableFile
 from sensitivity.errors import InputError, nearest, raise_all
 from sensitivity.files.grid import normal_label
@@ -21,7 +21,10 @@ FLEET_COLUMNS = (
     "harvest", "harvest_numbers", "mean_weight", "reported_fraction", "effort", "effort_adjustment", "sample_size", "sd",
 )  # fmt: skip
 SURVEY_COLUMNS = ("index", "sd", "sample_size")
-BIOLOGY_TABLES = ("weight", "weight_start", "weight_spawning", "length", "maturity", "lamprey_mortality")
+BIOLOGY_TABLES = (
+    "weight", "weight_start", "weight_spawning", "length", "maturity", "lamprey_mortality", "f_before_spawning",
+    "m_before_spawning",
+)  # fmt: skip
 FEWEST_YEARS = 3
 
 
@@ -49,9 +52,14 @@ class Reader:
             self._gear(path, gear, series[path])
         for key, fleet in settings.fleets.items():
             self._by_age(f"fleets.{key}.weight_at_age", fleet.weight_at_age)
+            for name, given in fleet.discards or ():
+                self._by_age(f"fleets.{key}.discards.{name}", given)
+        for key, survey in settings.surveys.items():
+            self._by_age(f"surveys.{key}.weight_at_age", survey.weight_at_age)
         for key in BIOLOGY_TABLES:
             self._by_age(f"biology.{key}", getattr(settings.biology, key))
         mortality = settings.natural_mortality
+        self._by_age("natural_mortality.at_age", mortality.at_age)
         self._by_age(
             "natural_mortality.lamprey_mortality", mortality.lamprey_mortality, "biology.lamprey_mortality"
         )
@@ -89,6 +97,10 @@ class Reader:
         return Source(source, str(file), reference.sheet, reference.decimal)
 
     def _series(self, path: str, gear: Gear) -> Table:
+        """The table that gives a gear its years."""
+        if gear.series is None:
+            assert gear.numbers_at_age
+            return read_ages(self._source(f"{path}.numbers_at_age.table", gear.numbers_at_age.table))
         known = FLEET_COLUMNS if path.startswith("fleets.") else SURVEY_COLUMNS
         return read_series(self._source(f"{path}.series", gear.series), known)
 
@@ -106,34 +118,50 @@ class Reader:
             table.require(self.years, "Add the rows (harvest and effort 0 for a year without fishing)")
 
     def _gear(self, path: str, gear: Gear, series: Table) -> None:
-        for column in series.columns:
-            self._keep(f"{path}.{column}", series.column(column, self.years), series)
+        leads = isinstance(gear, Survey) and gear.next_year
+        years = range(self.years[0], self.years[-1] + 1 + leads)
+        for column in series.columns if gear.series else ():
+            self._keep(f"{path}.{column}", series.column(column, years), series)
         self._origins[f"{path}.series"] = series
         if path.startswith("fleets."):
             for column in ("reported_fraction", "effort_adjustment"):
                 self._tables.setdefault(f"{path}.{column}", np.ones(len(self.years)))
         elif max(series.keys) < self.years[-1]:
             self.notes.append(f"{path} ends in {max(series.keys)}, before the unit's last year.")
+        elif not leads and self.settings.years is None and self.years[-1] + 1 in series.keys:
+            self.notes.append(
+                f"{path} has a row for {self.years[-1] + 1}, after the last catch, which is not used. To fit it, set next_year = true."
+            )
+        if gear.numbers_at_age:
+            setting = f"{path}.numbers_at_age.table"
+            self._counts(f"{path}.numbers", setting, gear.numbers_at_age.table, gear, years)
         if gear.composition:
-            table = self._counts(f"{path}.ages", f"{path}.composition.table", gear.composition.table)
-            sizes = self._tables.get(f"{path}.sample_size", np.zeros(len(self.years)))
-            sampled = [year for year, size in zip(self.years, sizes, strict=True) if size > 0]
+            table = self._counts(
+                f"{path}.ages", f"{path}.composition.table", gear.composition.table, gear, years
+            )
+            sizes = self._tables.get(f"{path}.sample_size", np.zeros(len(years)))
+            sampled = [year for year, size in zip(years, sizes, strict=True) if size > 0]
             table.require(
                 sampled, f"{Path(series.name).name} gives a sample_size there. Add the rows, set it to 0"
             )
         for key in ("wild", "stocked") if gear.origin else ():
-            self._counts(f"{path}.{key}", f"{path}.origin.{key}", getattr(gear.origin, key))
+            self._counts(f"{path}.{key}", f"{path}.origin.{key}", getattr(gear.origin, key), gear, self.years)
+        for name, values in list(self._tables.items()):
+            if len(values) > len(self.years):
+                self._tables[name], self._tables[twin_of(name)] = values[:-1], values[1:]
 
     def _keep(self, path: str, values: Floats, table: Table) -> None:
         self._tables[path], self._origins[path] = values, table
 
-    def _age_table(self, setting: str, given: Any, key: str = "year") -> Table:
+    def _age_table(self, setting: str, given: Any, key: str = "year", gear: Gear | None = None) -> Table:
         table = read_ages(self._source(setting, given), key)
-        missing = [age for age in self.ages if str(age) not in table.columns]
+        first, last = (gear and gear.ages) or self.settings.ages
+        missing = [age for age in range(first, last + 1) if str(age) not in table.columns]
         if missing:
+            remedy = "give this fleet or survey its own ages = [first, last]" if gear else "change the ages"
             raise InputError(
                 f"{table.name}: there is no column for age {describe_years(missing)}, but unit.toml "
-                f"has ages = {self.settings.ages}. Add the columns, or change the ages."
+                f"has ages = {[first, last]}. Add the columns, or {remedy}."
             )
         if table.plus_age is not None and table.plus_age < max(map(int, table.columns)):
             raise InputError(
@@ -145,22 +173,34 @@ class Reader:
     def _matrix(self, table: Table, rows: range) -> Floats:
         return np.column_stack([table.column(str(age), rows) for age in self.ages])
 
-    def _counts(self, path: str, setting: str, given: TableFile) -> Table:
-        """Observations at age: older ages join the plus group."""
-        table = self._age_table(setting, given)
-        values = self._matrix(table, self.years)
-        for age in (int(name) for name in table.columns if int(name) not in self.ages):
-            extra = table.column(str(age), self.years)
-            wrong = (extra > 0) if age < self.ages[0] else (extra < 0)
+    def _counts(self, path: str, setting: str, given: TableFile, gear: Gear, years: range) -> Table:
+        """Observations at age: older ages join the plus group. Ages that the gear does not cover hold nothing."""
+        table = self._age_table(setting, given, gear=gear)
+        first, last = gear.ages or self.settings.ages
+        pooled = last == self.ages[-1] or gear.plus_group
+        if table.plus_age == last and not pooled:
+            raise InputError(
+                f"{table.name}: age {last} is marked as a plus group, but the unit has older ages. Set "
+                "plus_group = true for this fleet or survey, or remove the +."
+            )
+        own = np.column_stack([table.column(str(age), years) for age in range(first, last + 1)])
+        for age in (int(name) for name in table.columns if not first <= int(name) <= last):
+            extra = table.column(str(age), years)
+            wrong = (extra > 0) if age < first and gear.ages is None else (extra < 0)
             if wrong.any():
-                year = self.years[int(wrong.argmax())]
+                year = years[int(wrong.argmax())]
                 raise InputError(
                     f"{table.place(year, str(age))}: {extra[wrong][0]:g} is negative or at an age below "
                     f"the unit's first ({self.ages[0]}). Pool it with age {self.ages[0]}, remove the column, or change the ages."
                 )
-            if age > self.ages[-1] and (extra > 0).any():
-                values[:, -1] += np.nan_to_num(extra)
-                self.notes.append(f"{given.file}: ages above {self.ages[-1]} were added to the plus group.")
+            if age > last and pooled and (extra > 0).any():
+                own[:, -1] += np.nan_to_num(extra)
+                self.notes.append(f"{given.file}: ages above {last} were added to the plus group.")
+            elif (extra > 0).any():
+                self.notes.append(f"{given.file}: ages outside {first}-{last} are not used.")
+        empty = np.isnan(own).all(axis=1, keepdims=True) | path.endswith(".numbers")
+        values = np.where(empty, np.nan, np.zeros(len(self.ages)))
+        values[:, first - self.ages[0] : last - self.ages[0] + 1] = own
         self._keep(path, values, table)
         return table
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from sensitivity.catch_at_age.values import (
+    Ages,
     ByAge,
     Codes,
     Key,
@@ -39,6 +40,8 @@ class Biology(Section):
     lamprey_mortality: ByAge = None
     proportion_female: Positive
     spawning_time: NotNegative
+    f_before_spawning: ByAge = None
+    m_before_spawning: ByAge = None
     fecundity: Positive | None = None
     linear_fecundity: LinearFecundity | None = None
     eggs: Literal["proportional", "linear"] = "proportional"
@@ -82,6 +85,8 @@ class MortalityByLength(Section):
 
 class NaturalMortality(Section):
     log_m: Parameter = UNSET
+    at_age: ByAge = None
+    log_level: Parameter = UNSET
     prior: MortalityPrior | None = None
     emphasis: NotNegative = 1.0
     lamprey_mortality: ByAge = None
@@ -93,6 +98,7 @@ class Population(Section):
     initial_ages: Range | None = None
     older_ages: Literal["empty", "same", "survival"] = "empty"
     survival_age: int | None = None
+    plus_group: Literal["survivors", "series"] = "survivors"
     log_scale: Parameter = UNSET
     deviations: Parameter = UNSET
 
@@ -106,6 +112,9 @@ class Recruitment(Section):
     log_mean: Parameter = UNSET
     rho: Parameter = UNSET
     sd: Sd | None = None
+    sds: dict[Years, Sd] = {}
+    centred: bool = False
+    sd_about_mean: Sd | None = None
     likelihood: Literal["normal", "squares"] = "normal"
     hold_last: Count = 0
     emphasis: NotNegative = 1.0
@@ -136,6 +145,8 @@ class Variation(Section):
     trend1: Parameter = UNSET
     trend2: Parameter = UNSET
     sd: Sd | None = None
+    sds: dict[Years, Sd] = {}
+    scale: Literal["log", "log_log"] = "log"
     emphasis: NotNegative = 1.0
 
 
@@ -154,15 +165,15 @@ class Curvature(Section):
 
 
 def _reference(value: Any) -> Any:
-    if value != "max" and not (is_number(value) and value > 0):
-        raise ValueError('must be an age or a length above 0, or "max"')
+    if value not in ("max", "none") and not (is_number(value) and value > 0):
+        raise ValueError('must be an age or a length above 0, "max" or "none"')
     return value
 
 
 class Selectivity(Variation):
     """The variation settings here are p1's; p2, p3 and p4 have tables of their own."""
 
-    curve: Literal["logistic", "double_logistic", "lognormal", "gamma", "by_age"] | None = None
+    curve: Literal["logistic", "double_logistic", "lognormal", "gamma", "by_age", "flat"] | None = None
     by: Literal["age", "length"] = "age"
     reference: Annotated[Any, PlainValidator(_reference)] = None
     reference_year: Literal["same", "first"] = "same"
@@ -180,6 +191,7 @@ class Selectivity(Variation):
     adjustments: Annotated[list[Adjustment], BeforeValidator(as_list)] = []
     same_as: str | None = None
     same_as_years: Years | None = None
+    periods: dict[Years, "Selectivity"] = {}
 
 
 class Total(Section):
@@ -192,8 +204,32 @@ class Catch(Total):
     measure: Literal["numbers", "biomass"] = "numbers"
 
 
+class Index(Total):
+    measure: Literal["numbers", "biomass", "spawning_biomass"] = "numbers"
+
+
+class NumbersAtAge(Section):
+    table: TableFile
+    sd: Sd | None = None
+    sds: dict[Ages, Sd] = {}
+    emphasis: NotNegative = 1.0
+
+
+class Discards(Section):
+    landed_fraction: ByAge
+    landed_weight: ByAge = None
+    discard_weight: ByAge = None
+
+    @model_validator(mode="after")
+    def _both_weights(self) -> Self:
+        if (self.landed_weight is None) != (self.discard_weight is None):
+            raise ValueError("give both landed_weight and discard_weight, or neither")
+        return self
+
+
 class Composition(Section):
     table: TableFile
+    measure: Literal["numbers", "biomass", "mature"] = "numbers"
     likelihood: Literal["multinomial", "dirichlet"] = "multinomial"
     multinomial_constant: Positive = 1e-4
     dirichlet_constant: Positive = 1e-3
@@ -217,8 +253,11 @@ class DirectF(Section):
 
 class Gear(Section):
     label: str | None = None
-    series: TableFile
+    series: TableFile | None = None
+    ages: Range | None = None
+    plus_group: bool = False
     composition: Composition | None = None
+    numbers_at_age: NumbersAtAge | None = None
     origin: Origin | None = None
     catchability: Catchability = Catchability.model_construct()
     selectivity: Selectivity
@@ -228,11 +267,21 @@ class Fleet(Gear):
     weight_at_age: ByAge
     catch: Catch = Catch.model_construct()
     direct_f: DirectF | None = None
+    discards: Discards | None = None
+
+
+def _timing(value: Any) -> Any:
+    # ASAP counts from month 1, so its month 0 is a little before the year begins.
+    if value not in ("mean", "spawning") and not (is_number(value) and -1 / 12 <= value <= 1):
+        raise ValueError('must be a share of the year from 0 to 1, "mean" or "spawning"')
+    return float(value) if is_number(value) else value
 
 
 class Survey(Gear):
-    timing: Share
-    total: Total = Total.model_construct()
+    timing: Annotated[Any, PlainValidator(_timing)]
+    total: Index = Index.model_construct()
+    weight_at_age: ByAge = None
+    next_year: bool = False
 
 
 class AgeingError(Section):
@@ -255,11 +304,26 @@ class AgeingError(Section):
 class Projection(Section):
     max_annual_mortality: Annotated[float, Field(gt=0, lt=1)] = 0.65
     min_ssbr_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    target_f: Annotated[float, Field(gt=0, le=5)] | None = None
+    target_ssbr_ratio: Annotated[float, Field(gt=0, lt=1)] | None = None
+    trigger: Positive | None = None
     allocation: dict[str, Share] | None = None
     ages: Range | None = None
     lead: Annotated[int, Field(ge=1, le=20)] = 2
     recent_years: Annotated[int, Field(ge=1)] = 3
     recruit_years: Annotated[int, Field(ge=1)] = 10
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.target_f and self.target_ssbr_ratio:
+            raise ValueError("give either target_f or target_ssbr_ratio")
+        if self.trigger and not self.by_f:
+            raise ValueError("a trigger lowers a target. Add target_f or target_ssbr_ratio")
+        return self
+
+    @property
+    def by_f(self) -> bool:
+        return bool(self.target_f or self.target_ssbr_ratio)
 
 
 class Settings(Section):
@@ -268,7 +332,9 @@ class Settings(Section):
     description: str = ""
     ages: Range
     years: Range | None = None
+    mean_f_ages: Range | None = None
     weight_unit: str = "kg"
+    numbers_in: Positive | None = None
     missing: Codes = []
     vouch: Vouches = []
     biology: Biology

@@ -42,6 +42,16 @@ def within(years: Sequence[int], spans: str | None) -> Mask:
     return np.array([any(first <= year <= last for first, last in bounds) for year in years])
 
 
+def _ages(value: Any) -> str:
+    try:
+        return _years(value)
+    except ValueError:
+        raise ValueError('must list ages, such as "1", "2-5" or "6-"') from None
+
+
+Ages = Annotated[str, BeforeValidator(_ages)]
+
+
 def _range(pair: list[Any]) -> list[Any]:
     if len(pair) != 2 or pair[0] > pair[1]:
         raise ValueError("must be [first, last], with the smaller first")
@@ -55,15 +65,21 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, dict) else value
 
 
+def _number_or_sd(value: Any) -> Any:
+    sd = Sd.model_validate(value)
+    return sd if isinstance(value, dict | Sd) else sd.value
+
+
 class Prior(Section):
     mean: float
-    sd: Positive
+    sd: Annotated[Any, PlainValidator(_number_or_sd)]
     emphasis: NotNegative = 1.0
     years: Years | None = None
 
 
 class Parameter(Bounded):
     prior: Annotated[list[Prior], BeforeValidator(as_list)] = []
+    at: dict[str, "Parameter"] = {}  # elements of a vector that have settings of their own, by label
 
 
 class Sd(Section):

@@ -30,7 +30,9 @@ HEADINGS = {
     "[stocking]": [schema.Stocking],
     "[variance]": [schema.Variance],
     "[fleets.KEY] and [surveys.KEY]": [schema.Fleet, schema.Survey],
-    "catch and total": [schema.Catch, schema.Total],
+    "catch and total": [schema.Catch, schema.Index],
+    "numbers_at_age": [schema.NumbersAtAge],
+    "discards": [schema.Discards],
     "composition": [schema.Composition],
     "origin": [schema.Origin],
     "direct_f": [schema.DirectF],
@@ -46,9 +48,11 @@ def sections(page):
     return list(zip(parts[1::3], parts[2::3], parts[3::3], strict=True))
 
 
-def reachable(section):
+def reachable(section, above=()):
     inner = (found for field in section.model_fields.values() for found in _sections_in(field.annotation))
-    return {section}.union(*map(reachable, inner))
+    return {section}.union(
+        *(reachable(found, (*above, section)) for found in inner if found not in (*above, section))
+    )
 
 
 def test_the_manual_lists_every_setting_and_no_other():
