@@ -8,6 +8,7 @@ import numpy as np
 from sensitivity.arrays import Mask
 from sensitivity.catch_at_age.data import NEXT_YEAR, Assessment, rule_for
 from sensitivity.catch_at_age.schema import Fleet, Gear, Selectivity, Settings, Survey
+from sensitivity.catch_at_age.values import within
 from sensitivity.errors import nearest
 from sensitivity.files.tables import describe_years
 
@@ -278,8 +279,18 @@ def _fleet(unit: Assessment, path: str, fleet: Fleet) -> Iterator[Fault]:
                 f"{column} is missing or 0 in a year with fishing. Give a value above 0",
                 year,
             )
-    if not (harvest > 0).any():
+    if not has_data(unit, path):
         yield Fault(f"{path}.series", "the fleet has no harvest in any of the unit's years. Remove the fleet")
+
+
+def has_data(unit: Assessment, gear: str) -> bool:
+    """Whether a survey has any observation, or a fleet any harvest or known F."""
+    if gear.startswith("surveys."):
+        return bool(unit.fished(gear).any())
+    direct = unit.settings.fleets[gear.partition(".")[2]].direct_f
+    known = (within(unit.years, years) for years, f in (direct.known if direct else {}).items() if f > 0)
+    harvests = (unit.series(f"{gear}.{column}") > 0 for column in ("harvest", "harvest_numbers"))
+    return any(years.any() for years in (*harvests, *known, unit.numbers(gear) > 0))
 
 
 def _partly_missing(unit: Assessment, path: str) -> Iterator[Fault]:

@@ -46,6 +46,14 @@ class Reader:
     def read(self) -> Assessment:
         settings = self.settings
         raise_all(map(self._placed, checks.of_settings(settings, as_written=True)))
+        assessment = self.unchecked()
+        raise_all(map(self._placed, checks.of_data(assessment)))
+        self.notes += checks.dropped_data(assessment)
+        self.notes += self.toml.notes
+        return assessment
+
+    def unchecked(self) -> Assessment:
+        settings = self.settings
         series = {path: self._series(path, gear) for path, gear in settings.gears.items()}
         self._choose_years([series[f"fleets.{key}"] for key in settings.fleets])
         for path, gear in settings.gears.items():
@@ -69,11 +77,7 @@ class Reader:
             self._stocking(settings.stocking)
         for table in self._tables.values():
             table.setflags(write=False)
-        assessment = Assessment(self._with_ageing_tables(), self.years, self._tables)
-        raise_all(map(self._placed, checks.of_data(assessment)))
-        self.notes += checks.dropped_data(assessment)
-        self.notes += self.toml.notes
-        return assessment
+        return Assessment(self._with_ageing_tables(), self.years, self._tables)
 
     def _placed(self, fault: checks.Fault) -> str:
         table = self._origins.get(fault.path)

@@ -1,6 +1,7 @@
 """A unit of the built-in catch-at-age model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PureWindowsPath
@@ -8,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sensitivity.catch_at_age import checks, values
+from sensitivity.catch_at_age import changes, checks, peel, values
 from sensitivity.catch_at_age.build import build
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.problem import CatchAtAge
@@ -17,7 +18,7 @@ from sensitivity.catch_at_age.schema import Settings
 from sensitivity.errors import InputError, NotApplicable
 from sensitivity.files.disk import distinct_names, safe_name
 from sensitivity.files.settings import Section, TomlFile, edited, value_at
-from sensitivity.protocol import Quantity
+from sensitivity.protocol import Parameter, Quantity
 
 _INPUTS = {
     "biology.maturity": "Maturity",
@@ -66,7 +67,7 @@ class CatchAtAgeUnit:
             *(f"{path} is set, but this model does not use it." for path in unused),
         ]
         name = assessment.settings.name or toml.path.resolve().parent.name
-        settings = edited(assessment.settings, _worked_out(problem))
+        settings = _labelled_starts(assessment.settings, problem)
         assessment = replace(assessment, settings=settings)
         return cls(
             name, assessment, tuple(dict.fromkeys(notes)), toml.text, reader.contents, reader.references
@@ -106,7 +107,18 @@ class CatchAtAgeUnit:
             # What stands in an unfished year is a placeholder, which a change must not average or trip on.
             fished = self.assessment.fished(fleet)
             return np.where(fished | ~fished.any(), tables[path], np.nan)
-        return tables[path] if path in tables else value_at(self.settings, path)
+        if path in tables:
+            return self.assessment.with_next_year(path)
+        if path == "recruitment.lag":
+            return self.assessment.recruit_lag
+        # Starts and bounds that the file leaves out are worked out afresh for each copy of the unit.
+        for parameter in self.problem().parameters:
+            if path.startswith((f"{parameter.path}.start", f"{parameter.path}.bounds")):
+                in_use = {"start": _start_of(parameter), "bounds": list(parameter.bounds)}
+                return value_at(in_use, path.removeprefix(f"{parameter.path}."))
+            if path == parameter.path and path.startswith("variance.log_sds."):
+                return self.settings.variance.log_sds.get(column, values.Parameter())
+        return value_at(self.settings, path)
 
     def members(self, path: str) -> list[str]:
         found = self.get(path)
@@ -128,52 +140,22 @@ class CatchAtAgeUnit:
         return True
 
     def changed(self, edits: Mapping[str, Any]) -> Self:
-        tables, others = dict(self.assessment.tables), {}
-        for path, value in _with_surveys_dropped(self.settings, edits).items():
-            path = path.replace("natural_mortality.lamprey", "biology.lamprey")
-            if path in tables and value is None and path.endswith("lamprey_mortality"):
-                del tables[path]
-            elif path in tables or path == "biology.lamprey_mortality":
-                tables[path] = _like(tables.get(path, self.assessment.lamprey), path, value)
-            elif value is not None and (path in ("ages", "years") or _names_a_table(path, value)):
-                raise NotApplicable(f"{path} decides what is read from the files, so a change cannot set it")
-            else:
-                others[path] = value
-                tables = {
-                    k: v for k, v in tables.items() if value is not None or not k.startswith(f"{path}.")
-                }
-        # A change of curve must not bring a second source of fish into a stocked population unasked.
-        stocked_only = self.settings.recruitment.curve == "none"
-        if (
-            stocked_only
-            and others.get("recruitment.curve", "none") != "none"
-            and "recruitment.age" not in others
-        ):
-            raise NotApplicable(
-                "the unit has no wild recruitment; a change that adds it must also set recruitment.age"
-            )
-        settings = edited(self.settings, others) if others else self.settings
-        return self.with_assessment(Assessment(settings, self.assessment.years, tables))
+        return self.with_assessment(changes.apply(self.assessment, edits, self.contents))
+
+    def why_idle(self, changed: Self) -> str:
+        return changes.why_idle(self.assessment, changed.assessment)
 
     @property
     def last_year(self) -> int:
         return self.assessment.years[-1]
 
     def peeled(self, years: int) -> Self:
-        """Without the fleets and surveys that began later. Its notes say what was left out."""
-        data = self.assessment.through(self.last_year - years)
+        """Without whatever has no data left. Its notes say what that was."""
         if len(self.assessment.years) - years < FEWEST_YEARS:
             raise NotApplicable(f"fewer than {FEWEST_YEARS} years are left")
-        later = [path for path in self.settings.gears if not data.fished(path).any()]
-        edits: dict[str, object] = dict.fromkeys(later)
-        if later and (shares := self.settings.projection.allocation):
-            kept = {key: share for key, share in shares.items() if f"fleets.{key}" not in later}
-            total = sum(kept.values())
-            edits["projection.allocation"] = {k: v / total for k, v in kept.items()} if total else None
-        cut = (self.changed(edits) if later else self).through(data.years[-1])
-        return replace(
-            cut, notes=(*self.notes, *(f"{path} has no data yet, and is left out." for path in later))
-        )
+        data, notes = peel.through(self.assessment, self.last_year - years)
+        cut = self.with_assessment(data)
+        return replace(cut, notes=tuple(dict.fromkeys((*self.notes, *notes, *cut.problem().notes))))
 
     def through(self, last_year: int) -> Self:
         """The unit as it would have been with data up to this calendar year."""
@@ -226,49 +208,6 @@ class CatchAtAgeUnit:
         }
 
 
-def _with_surveys_dropped(settings: Settings, edits: Mapping[str, Any]) -> dict[str, Any]:
-    """Removing a survey must not break the settings that name it."""
-    dropped = {key for key in settings.surveys if edits.get(f"surveys.{key}", True) is None}
-    lenders = dropped & {gear.selectivity.same_as for gear in settings.gears.values()}
-    gone, more = dropped - lenders, dict[str, Any]()
-    for i, error in enumerate(settings.ageing_error):
-        if error.gears and gone & set(error.gears):
-            more[f"ageing_error.{i}.gears"] = [key for key in error.gears if key not in gone]
-    for key in sorted(lenders):  # its curve stays for the borrower, and only its data go
-        parts = (part for part in ("total", "composition", "origin") if getattr(settings.surveys[key], part))
-        more |= {f"surveys.{key}.{part}.emphasis": 0.0 for part in parts}
-        more[f"surveys.{key}.catchability"] = {"log_q": {"fixed": True}}
-    kept = {f"surveys.{key}" for key in lenders}
-    return more | {path: value for path, value in edits.items() if path not in kept}
-
-
-def _names_a_table(path: str, value: Any) -> bool:
-    last = path.rpartition(".")[2]
-    tables = (
-        "series",
-        "table",
-        "file",
-        "sheet",
-        "weight",
-        "weight_start",
-        "weight_spawning",
-        "length",
-        "wild",
-        "stocked",
-    )
-    return last in ("composition", "origin", "stocking", "by_length") or (
-        last in tables and not (path.startswith("ageing_error") and isinstance(value, list))
-    )
-
-
-def _like(table: Any, path: str, value: Any) -> Any:
-    try:
-        return np.broadcast_to(np.asarray(value if value is not None else "", float), table.shape)
-    except (TypeError, ValueError):
-        each = "age" if table.ndim == 2 else "year"
-        raise NotApplicable(f"{path} takes one number, or one for each {each}") from None
-
-
 def _parameter_paths(section: Any, path: str = "") -> Iterator[str]:
     """The parameters that the file mentions."""
     if isinstance(section, values.Parameter):
@@ -284,14 +223,17 @@ def _parameter_paths(section: Any, path: str = "") -> Iterator[str]:
             yield from _parameter_paths(inner, f"{path}.{key}".lstrip("."))
 
 
-def _worked_out(problem: CatchAtAge) -> dict[str, Any]:
-    """Starts and bounds as numbers, so that a change to the data cannot move them as well."""
-    edits: dict[str, Any] = {}
+def _start_of(parameter: Parameter) -> float | dict[str, float]:
+    start, labels = parameter.start.tolist(), parameter.labels
+    # One number also serves the years that a later copy of the unit may add.
+    return start[0] if labels is None or len(set(start)) == 1 else dict(zip(labels, start, strict=True))
+
+
+def _labelled_starts(settings: Settings, problem: CatchAtAge) -> Settings:
+    """A list of starts gets its labels, so that it still serves when years are cut or added."""
+    edits = {}
     for parameter in problem.parameters:
-        start, labels = parameter.start.tolist(), parameter.labels
-        edits[f"{parameter.path}.bounds"] = list(parameter.bounds)
-        # One number also serves the years that a later copy of the unit may add.
-        edits[f"{parameter.path}.start"] = (
-            start[0] if labels is None or len(set(start)) == 1 else dict(zip(labels, start, strict=True))
-        )
-    return edits
+        with suppress(NotApplicable):
+            if isinstance(value_at(settings, f"{parameter.path}.start"), list):
+                edits[f"{parameter.path}.start"] = _start_of(parameter)
+    return edited(settings, edits) if edits else settings

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -154,6 +154,23 @@ def _file_or_numbers(value: Any) -> Any:
 
 # A table's name, a list by age that holds for every year, or one number for all.
 ByAge = Annotated[Any, PlainValidator(_file_or_numbers)]
+
+
+def tables_in(section: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting that gives a table, as a file or as numbers, with its path."""
+    if isinstance(section, TableFile):
+        yield path[1:], section
+    elif isinstance(section, Section):
+        for name, field in type(section).model_fields.items():
+            if name not in section.model_fields_set or (given := getattr(section, name)) is None:
+                continue
+            if any(getattr(rule, "func", None) is _file_or_numbers for rule in field.metadata):
+                yield f"{path}.{name}"[1:], given
+            else:
+                yield from tables_in(given, f"{path}.{name}")
+    elif isinstance(section, dict | list):
+        for key, inner in section.items() if isinstance(section, dict) else enumerate(section):
+            yield from tables_in(inner, f"{path}.{key}")
 
 
 def _key(name: str) -> str:

@@ -1,5 +1,6 @@
 """TOML files checked against a schema, with errors that name the line and the remedy."""
 
+import copy
 import re
 import tomllib
 import typing
@@ -197,7 +198,7 @@ def edited(section: S, edits: Mapping[str, Any]) -> S:
     tree = section.model_dump(exclude_unset=True)
     try:
         for path, value in edits.items():
-            assign(tree, path, value)
+            assign(tree, path, copy.deepcopy(value))  # a later edit may write inside it
         return type(section).model_validate(tree)
     except ValidationError as error:
         raise NotApplicable(explain(error, type(section))[0][1].rstrip(".")) from None

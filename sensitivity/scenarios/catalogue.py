@@ -1,14 +1,14 @@
 """Catalogues of changes, as TOML. docs/catalogues.md describes the format."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from sensitivity.errors import InputError, nearest, raise_all
-from sensitivity.files.disk import bundled
+from sensitivity.files.disk import bundled, distinct_names
 from sensitivity.files.settings import Section, TomlFile
 
 DEFAULT = "appendix-a"
@@ -104,8 +104,17 @@ class _File(Section):
     include: Names = []
     operations: list[Operation] = []
     extend_only_beyond: Names | None = None
+    derived: Names = []
     table: list[TableTitle] = []
     change: list[Change] = []
+
+
+class Part(NamedTuple):
+    """The changes of one file. What its `for_each` makes never depends on another file."""
+
+    changes: list[Change]
+    places: list[str]
+    extend_only_beyond: list[str]
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,27 @@ class Catalogue:
     tables: dict[int, TableTitle]
     extend_only_beyond: list[str]
     texts: list[str]  # of its file, then of those it includes
+    parts: list[Part] = field(default_factory=list)  # included files first
+    derived: list[str] = field(default_factory=list)  # alternatives that an analysis makes itself
+    includes: list["str | Catalogue"] = field(default_factory=list)  # bundled ones by name
+
+    def files(self, name: str = "catalogue") -> dict[str, bytes]:
+        """A copy that can be used from anywhere: NAME.toml, with the user's included files in a folder."""
+        everything = [self]
+        for catalogue in everything:  # it grows on the way
+            everything += [other for other in catalogue.includes if isinstance(other, Catalogue)]
+        stems = distinct_names(Path(other.name).stem for other in everything[1:])
+        local = {id(other): f"{stem}.toml" for other, stem in zip(everything[1:], stems, strict=True)}
+        folder, files = f"{name}-includes/", {}
+        for catalogue in everything:
+            text, top = catalogue.texts[0], catalogue is self
+            if not all(isinstance(other, str) for other in catalogue.includes):
+                from sensitivity.files.rewrite import rewrite
+
+                named = [o if isinstance(o, str) else folder * top + local[id(o)] for o in catalogue.includes]
+                text = rewrite(text, {"include": named})
+            files[f"{name}.toml" if top else folder + local[id(catalogue)]] = text.encode()
+        return files
 
 
 def bundled_names() -> list[str]:
@@ -122,13 +152,16 @@ def bundled_names() -> list[str]:
 
 
 def load_catalogue(
-    name: str | Path = DEFAULT, beside: Path = Path(), within: tuple[Path, ...] = ()
+    name: str | Path = DEFAULT,
+    beside: Path = Path(),
+    within: tuple[Path, ...] = (),
+    flag: str = "--catalogue",
 ) -> Catalogue:
-    """A bundled catalogue by its name, or any by its file."""
+    """A bundled catalogue by its name, or any by its file. `flag` is the option that named it."""
     known = bundled_names()
     path = bundled("scenarios") / f"{name}.toml" if name in known else beside / name
     if path.suffix.lower() != ".toml" and not path.is_file():
-        where = f"{within[-1]}: include" if within else "--catalogue"
+        where = f"{within[-1]}: include" if within else flag
         raise InputError(
             f'{where} "{name}" is neither a bundled catalogue nor a .toml file. {nearest(str(name), known)}'
         )
@@ -136,41 +169,75 @@ def load_catalogue(
         raise InputError(f'{within[-1]}: include "{name}" leads back to this file. Remove it.')
     toml = TomlFile.read(path)
     file = toml.validate(_File)
-    included = [load_catalogue(other, path.parent, (*within, path.resolve())) for other in file.include]
-    inherited = {change.id: change for other in included for change in other.changes}
-    changes = [
-        change
-        for change in inherited.values()
-        if not file.operations or all(step.operations[0] in file.operations for step in change.steps)
+    included = [
+        load_catalogue(other.replace("\\", "/"), path.parent, (*within, path.resolve()))
+        for other in file.include
     ]
-    raise_all(_clashes(toml, changes, file.change))
-    if not changes and not file.change:
+    parts = [_inherited(part, file) for other in included for part in other.parts]
+    parts.append(Part(file.change, _places(toml, len(file.change)), file.extend_only_beyond or []))
+    changes = _once_each(parts)
+    derived = list(dict.fromkeys([*(d for other in included for d in other.derived), *file.derived]))
+    if not changes and not derived:
         raise InputError(f"{path}: the catalogue has no changes. Add a [[change]].")
-    beyond = file.extend_only_beyond
     return Catalogue(
         str(name) if name in known else path.name,
-        changes + file.change,
+        changes,
         {title.number: title for title in [*(t for c in included for t in c.tables.values()), *file.table]},
-        [pattern for other in included for pattern in other.extend_only_beyond] if beyond is None else beyond,
+        parts[-1].extend_only_beyond,
         [toml.text, *(text for other in included for text in other.texts)],
+        parts,
+        derived,
+        [given if given in known else other for given, other in zip(file.include, included, strict=True)],
     )
 
 
-def _clashes(toml: TomlFile, inherited: list[Change], own: list[Change]) -> list[str]:
-    """Two changes with one id or one cell would hide each other's results."""
+def _places(toml: TomlFile, count: int) -> list[str]:
+    lines = [
+        n for n, line in enumerate(toml.text.split("\n"), 1) if re.match(r"\s*\[\[\s*change\s*\]\]", line)
+    ]
+    if len(lines) == count:
+        return [f"{toml.path}, line {line}" for line in lines]
+    return [f"{toml.path}, change {i + 1}" for i in range(count)]
+
+
+def _inherited(part: Part, file: _File) -> Part:
+    kept = [
+        i
+        for i, change in enumerate(part.changes)
+        if not file.operations or all(step.operations[0] in file.operations for step in change.steps)
+    ]
+    beyond = part.extend_only_beyond if file.extend_only_beyond is None else file.extend_only_beyond
+    return Part([part.changes[i] for i in kept], [part.places[i] for i in kept], beyond)
+
+
+def used_twice(first: Change, first_place: str, second: Change, second_place: str) -> str:
+    said = [f' ("{change.description}")' if change.description else "" for change in (first, second)]
+    return (
+        f"{second_place}: id = {second.id} is used twice: by this change{said[1]} and by the one at "
+        f"{first_place}{said[0]}. Give each change its own."
+    )
+
+
+def _once_each(parts: list[Part]) -> list[Change]:
+    """Two changes with one id or one cell would hide each other's results. A file may be included twice."""
     cells: dict[tuple[object, ...], str] = {}
-    ids, problems = set(), []
-    for i, change in enumerate([*inherited, *own], -len(inherited)):
-        cell = (change.table, change.row, change.side or "+", change.for_each)
-        if change.id in ids and change.for_each is None:
-            problems.append(
-                f"{toml.place(f'change.{i}.id')}: id = {change.id} is used twice. Give each change its own."
-            )
-        elif change.row and cell in cells:
-            problems.append(
-                f"{toml.place(f'change.{i}.row')}: change {change.id} has the table, row and side of "
-                f"change {cells[cell]}. Give it a row of its own."
-            )
-        ids.add(change.id)
-        cells[cell] = change.id
-    return problems
+    by_id: dict[str, list[tuple[Change, str]]] = {}
+    changes, problems = [], []
+    for part in parts:
+        for change, place in zip(part.changes, part.places, strict=True):
+            cell = (change.table, change.row, change.side or "+", change.for_each)
+            earlier = by_id.setdefault(change.id, [])
+            if part is not parts[-1] and any(change == other for other, _ in earlier):
+                continue
+            if earlier and change.for_each is None:
+                problems.append(used_twice(*earlier[0], change, place))
+            elif change.row and cell in cells and change.for_each is None:
+                problems.append(
+                    f"{place}: change {change.id} has the table, row and side of change {cells[cell]}. "
+                    "Give it a row of its own."
+                )
+            earlier.append((change, place))
+            cells[cell] = change.id
+            changes.append(change)
+    raise_all(problems)
+    return changes

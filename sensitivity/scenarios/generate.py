@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-from sensitivity.errors import InputError, NotApplicable, nearest
+from sensitivity.errors import InputError, NotApplicable, nearest, raise_all
 from sensitivity.protocol import Problem, Unit
 from sensitivity.scenarios import operations
-from sensitivity.scenarios.catalogue import OTHER_TABLE, Catalogue, Change
+from sensitivity.scenarios.catalogue import OTHER_TABLE, Catalogue, Change, Part, used_twice
+from sensitivity.scenarios.draft import Draft
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Scenario:
 
 
 BASELINE = Scenario("0", "Baseline")
+_NOTHING = "it changes nothing in this unit's model"
+
+
+@runtime_checkable
+class _KnowsIdle(Protocol):
+    def why_idle(self, changed: Any) -> str:
+        """Why a copy must give the same answer although its inputs differ; "" if it need not."""
 
 
 @dataclass(frozen=True)
@@ -40,20 +48,39 @@ class Planned:
 
 
 def changes_for(unit: Unit, catalogue: Catalogue) -> list[Change]:
-    """The catalogue's own changes, then its `for_each` changes for whatever else the unit has."""
-    listed = [change for change in catalogue.changes if change.for_each is None]
-    covered = {_effect(unit, change) for change in listed}
-    ids = {change.id for change in listed}
-    extra = []
-    for change in _expanded(unit, [change for change in catalogue.changes if change.for_each]):
-        effect = _effect(unit, change)
-        if effect not in covered and change.id not in ids:
-            covered.add(effect)
-            ids.add(change.id)
-            extra.append(change)
-    if all(_matches(change.steps[0].target[0], catalogue.extend_only_beyond) for change in extra):
-        return listed
-    return listed + extra
+    """The catalogue's listed changes, then those that its `for_each` changes make for this unit."""
+    whole = Part(catalogue.changes, [catalogue.name] * len(catalogue.changes), catalogue.extend_only_beyond)
+    parts = catalogue.parts or [whole]
+    listed = [pair for part in parts for pair in zip(part.changes, part.places, strict=True)]
+    made = [pair for part in parts for pair in _made(unit, part)]
+    found: dict[str, tuple[Change, str]] = {}
+    problems = []
+    for change, place in [*(pair for pair in listed if pair[0].for_each is None), *made]:
+        first = found.setdefault(change.id, (change, place))
+        if first[0] != change:
+            problems.append(used_twice(*first, change, place))
+    raise_all(problems)
+    return _in_own_cells([change for change, _ in found.values()], catalogue)
+
+
+def _made(unit: Unit, part: Part) -> list[tuple[Change, str]]:
+    """What one file's `for_each` changes make, less any that repeats a change listed in that file."""
+    covered = {_effect(unit, change) for change in part.changes if change.for_each is None}
+    extra = [pair for pair in _expanded(unit, part) if _effect(unit, pair[0]) not in covered]
+    within = all(_matches(change.steps[0].target[0], part.extend_only_beyond) for change, _ in extra)
+    return [] if within else extra
+
+
+def _in_own_cells(changes: list[Change], catalogue: Catalogue) -> list[Change]:
+    """A change that would stand on another in a table gets a row of its own."""
+    taken, placed = set(), []
+    for change in changes:
+        scenario = describe(change, catalogue)
+        cell = (scenario.table, scenario.row, scenario.side or "+")
+        moved = {"row": f"{scenario.row} ({change.id})", "description": scenario.description}
+        placed.append(change.model_copy(update=moved) if cell in taken else change)
+        taken.add(cell)
+    return placed
 
 
 def _matches(path: str, patterns: Sequence[str]) -> bool:
@@ -68,7 +95,7 @@ def _effect(unit: Unit, change: Change) -> str:
             paths = operations.resolve(unit, step)
         except NotApplicable:
             paths = step.target[:1]
-        parts.append((paths, step.operations, getattr(step, step.operations[0])))
+        parts.append((paths, step.operations, getattr(step, step.operations[0]), step.fill))
     return repr(parts)
 
 
@@ -84,14 +111,14 @@ def _subjects(unit: Unit, kind: str | None) -> dict[str, str]:
         return {}
 
 
-def _expanded(unit: Unit, templates: Sequence[Change]) -> Iterator[Change]:
-    for kind in dict.fromkeys(template.for_each for template in templates):
+def _expanded(unit: Unit, part: Part) -> Iterator[tuple[Change, str]]:
+    for kind in dict.fromkeys(change.for_each for change in part.changes if change.for_each):
         for path, label in _subjects(unit, kind).items():
             key = re.sub(r"^(fleets|surveys|biology)\.|\.emphasis$", "", path)
             words = {"{path}": path, "{label}": label, "{key}": re.sub(r"[^\w.-]+", "_", key)}
-            for template in templates:
+            for template, place in zip(part.changes, part.places, strict=True):
                 if template.for_each == kind and not _matches(path, template.skip):
-                    yield _filled(template, words)
+                    yield _filled(template, words), place
 
 
 def _filled(value: Any, words: dict[str, str]) -> Any:
@@ -99,6 +126,8 @@ def _filled(value: Any, words: dict[str, str]) -> Any:
         return re.sub(r"\{(path|label|key)\}", lambda found: words[found.group()], value)
     if isinstance(value, list):
         return [_filled(item, words) for item in value]
+    if isinstance(value, dict):
+        return {_filled(key, words): _filled(item, words) for key, item in value.items()}
     if hasattr(value, "model_copy"):
         return value.model_copy(update={k: _filled(getattr(value, k), words) for k in value.model_fields_set})
     return value
@@ -137,19 +166,25 @@ def describe(change: Change, catalogue: Catalogue) -> Scenario:
     )
 
 
+def applied(unit: Unit, change: Change, notes: list[str]) -> Unit:
+    """The unit after the change's edits, each made to the result of the last. May raise NotApplicable."""
+    draft = Draft(unit)
+    for step in change.steps:
+        draft.edit(operations.new_values(draft, step, notes))
+    return draft.finished()
+
+
 def plan(unit: Unit, change: Change, catalogue: Catalogue) -> Planned:
     scenario, baseline = describe(change, catalogue), unit.problem()
     notes: list[str] = []
-    edits: dict[str, Any] = {}
     try:
-        for step in change.steps:
-            # A later step builds on an earlier one that changed the same value.
-            repeated = any(path.startswith(target) for path in edits for target in step.target)
-            edits |= operations.new_values(unit.changed(edits) if repeated else unit, step, notes)
-        problem = unit.changed(edits).problem()
+        changed = applied(unit, change, notes)
+        problem = changed.problem()
     except NotApplicable as reason:
         return Planned(scenario, None, str(reason))
     if problem.key == baseline.key:
-        return Planned(scenario, None, "it changes nothing in this unit's model")
+        return Planned(scenario, None, _NOTHING)
+    if isinstance(unit, _KnowsIdle) and (why := unit.why_idle(changed)):
+        return Planned(scenario, None, f"{_NOTHING}: {why}")
     notes += [note for note in problem.notes if note not in baseline.notes]
     return Planned(scenario, problem, "", problem.objective_key == baseline.objective_key, notes)

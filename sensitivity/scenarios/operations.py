@@ -9,9 +9,15 @@ from sensitivity.arrays import Floats
 from sensitivity.errors import NotApplicable, nearest
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import Edit
+from sensitivity.scenarios.draft import Draft
+
+_NOT_BY_AGE = {
+    "harvest", "harvest_numbers", "mean_weight", "reported_fraction", "effort", "effort_adjustment",
+    "sample_size", "index", "sd", "yearlings", "fingerlings", "bounds",
+}  # fmt: skip
 
 
-def resolve(unit: Unit, edit: Edit) -> list[str]:
+def resolve(unit: Unit | Draft, edit: Edit) -> list[str]:
     """The paths that an edit acts on. Raises NotApplicable if the unit has none of its targets."""
     failures: list[NotApplicable] = []
     for target in edit.target:
@@ -31,7 +37,7 @@ def resolve(unit: Unit, edit: Edit) -> list[str]:
     raise failures[0]
 
 
-def _expand(unit: Unit, target: str) -> list[str]:
+def _expand(unit: Unit | Draft, target: str) -> list[str]:
     parent, star, rest = target.partition(".*")
     if not star:
         return [target]
@@ -41,7 +47,7 @@ def _expand(unit: Unit, target: str) -> list[str]:
     return paths
 
 
-def _require(unit: Unit, edit: Edit, path: str) -> None:
+def _require(unit: Unit | Draft, edit: Edit, path: str) -> None:
     if edit.widen is not None or edit.move_start is not None:
         parameters = {parameter.path: parameter for parameter in unit.problem().parameters}
         if path not in parameters:
@@ -64,7 +70,7 @@ def _require(unit: Unit, edit: Edit, path: str) -> None:
             unit.get(path.rpartition(".")[0])
 
 
-def new_values(unit: Unit, edit: Edit, notes: list[str]) -> dict[str, Any]:
+def new_values(unit: Unit | Draft, edit: Edit, notes: list[str]) -> dict[str, Any]:
     """The edits that `Unit.changed` takes. Anything that the reader should know goes into `notes`."""
     values: dict[str, Any] = {}
     for path in resolve(unit, edit):
@@ -72,13 +78,29 @@ def new_values(unit: Unit, edit: Edit, notes: list[str]) -> dict[str, Any]:
             values[f"{path}.bounds"] = _widened(path, unit.get(f"{path}.bounds"), edit.widen)
         elif edit.move_start is not None:
             values[f"{path}.start"] = _moved_start(path, unit.get(f"{path}.start"), edit.move_start)
+            if getattr(unit.get(path), "bounds", True) is None:  # left out, they would stretch to the start
+                values[f"{path}.bounds"] = unit.get(f"{path}.bounds")
         elif edit.remove or edit.set is not None:
             values[path] = edit.set
         else:
+            if edit.shift_ages is not None and not _has_ages(unit, path):
+                raise NotApplicable(f"{path} has no ages to shift")
             values[path] = _calculated(path, unit.get(path), _arithmetic(edit))
             if edit.fraction:
                 notes += _check_fraction(path, np.asarray(values[path], float))
     return values
+
+
+def _has_ages(unit: Unit | Draft, path: str) -> bool:
+    value, name = unit.get(path), path.rpartition(".")[2]
+    if isinstance(value, Mapping):
+        return all(label.startswith("age") for label in value)
+    if not isinstance(value, np.ndarray | list):
+        return False
+    if np.ndim(value[0]) or name == "by_age":
+        return True
+    # Only its author knows what a vector of a user's own model runs over, unless it has a series' name.
+    return not unit.problem().compiled and name not in _NOT_BY_AGE
 
 
 def _widened(path: str, bounds: Any, share: float) -> list[float]:
@@ -100,8 +122,6 @@ def _arithmetic(edit: Edit) -> Callable[[Floats], Floats]:
             mean = np.nanmean(x, axis=0) if x.ndim else x
             return np.asarray(mean + edit.stretch * (x - mean))
         if edit.shift_ages is not None:
-            if not x.ndim:
-                raise NotApplicable("the target has no ages to shift")
             source = np.arange(x.shape[-1]) - edit.shift_ages
             inside = (source >= 0) & (source < x.shape[-1])
             return np.where(inside, x[..., np.where(inside, source, 0)], edit.fill)

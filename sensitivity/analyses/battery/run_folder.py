@@ -47,7 +47,7 @@ def record(
         if result.fix:
             better = fix.files(unit, result.minima[0].fit, result.fix.kept)
             files |= {f"{result.fix.folder}/{name}": content for name, content in better.items()}
-    files["catalogue.toml"] = catalogue.texts[0].encode()
+    files |= catalogue.files()
     files[RESULTS] = b'{"format": %d, "run": %s}' % (RUN_FORMAT, TypeAdapter(RunResult).dump_json(run))
     manifest = {
         "format": RUN_FORMAT,
