@@ -100,6 +100,11 @@ class Assessment:
                 tables[path] = np.concatenate([table, self.tables.get(twin_of(path), unseen)[-1:]])
         return replace(self, years=range(self.years[0], self.years[-1] + 2), tables=tables)
 
+    def with_next_year(self, path: str) -> Floats:
+        """A table, with the year after the last catch if it has a twin."""
+        twin = self.tables.get(twin_of(path))
+        return self.tables[path] if twin is None else np.concatenate([self.tables[path], twin[-1:]])
+
     def covered(self, gear: str) -> Mask:
         """The ages whose fish a gear's observations count."""
         given = self.settings.gears[gear]

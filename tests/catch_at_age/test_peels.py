@@ -23,7 +23,10 @@ def test_a_late_fleet_without_effort(shared):
 
 
 def test_its_share_and_its_ageing_error_go_too():
-    errors = [{"gears": ["TW"], "years": "2006-", "sd": [0.9, 0]}, {"gears": ["TW", "GN"], "years": "-2005", "sd": [0.2, 0]}]
+    errors = [
+        {"gears": ["TW"], "years": "2006-", "sd": [0.9, 0]},
+        {"gears": ["TW", "GN"], "years": "-2005", "sd": [0.2, 0]},
+    ]
     unit = peel({"ageing_error": errors, "projection.allocation": {"TN": 0.2, "GN": 0.3, "TW": 0.5}})
     assert [error.gears for error in unit.settings.ageing_error] == [["GN"]]
     assert unit.get("projection.allocation") == pytest.approx({"TN": 0.4, "GN": 0.6})
