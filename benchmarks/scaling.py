@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 from tabulate import tabulate
 
-from sensitivity.catch_at_age.graph.library import ensure_compiled
+from sensitivity.catch_at_age.compiled import ensure_compiled
 from sensitivity.files.disk import bundled
 from sensitivity.simulation import Simulated, Truth, simulate
 

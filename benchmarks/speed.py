@@ -23,7 +23,8 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 from tmb import make_unit
 
-from sensitivity.catch_at_age.graph.library import CACHE_VARIABLE, ensure_compiled
+from sensitivity.catch_at_age.compiled import ensure_compiled
+from sensitivity.derivatives.native.library import CACHE_VARIABLE
 from sensitivity.errors import SensitivityError, SetupError
 from sensitivity.execution.workers import ONE_THREAD
 from sensitivity.files.disk import PACKAGE

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from sensitivity.protocol import Parameter
 
 ITERATED_SD = "recruitment.log_sd"
+LOG_NUMBERS = "population.log_numbers"  # under Laplace, in place of the scale and its deviations
+THETA = "log_theta"
 SMALLEST_SD = 0.01  # an iterated sd that falls this far has collapsed
 
 
@@ -30,6 +32,7 @@ class Default(NamedTuple):
     plausible: tuple[float, float] | None = None  # where the search for other minima draws from
     sums_to_zero: bool = False
     may_vanish: bool = False  # its lower limit is a simpler model, not a failure
+    random: bool = False  # the Laplace method integrates it out
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Block:
     phase: int
     default: Default
     moved: bool = False  # whether its start was outside its bounds
+    integrated: bool = False  # a random effect under the Laplace method, which has no bounds and no sum
 
     @property
     def span(self) -> slice:

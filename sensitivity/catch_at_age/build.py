@@ -5,66 +5,53 @@ from typing import Any
 import numpy as np
 
 from sensitivity.catch_at_age import projection, uninformed
+from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.outputs import Outputs
 from sensitivity.catch_at_age.problem import CatchAtAge
-from sensitivity.catch_at_age.processes import catchability, mortality, observations, recruitment, selectivity
-from sensitivity.catch_at_age.program import ZERO, Component, Program
+from sensitivity.catch_at_age.processes import (
+    catchability,
+    mortality,
+    observations,
+    population,
+    recruitment,
+    selectivity,
+    summaries,
+)
+from sensitivity.catch_at_age.program import ZERO, Program
 from sensitivity.catch_at_age.schema import Fleet
 
 
 def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
     """Raises FaultFound where the settings do not make a model. `held` is for its own second pass."""
     settings = unit.settings
-    program = Program(settings.variance, held or ())
+    if settings.estimation.method == "laplace":
+        raise FaultFound("estimation.method", "this version cannot fit it. Remove it")
+    program = Program(settings.variance, settings.estimation.method == "laplace", held or ())
     background = mortality.background(unit, program)
     entrants = recruitment.build(unit, program)
-    intensity = np.array([catchability.intensity(unit, program, *gear) for gear in settings.gears.items()])
-    curves = selectivity.build(unit, program)
-    seen = observations.build(unit, program, intensity != ZERO)
-    if held is None and (
-        held := uninformed.find(unit, program, background, entrants, intensity, curves, seen)
-    ):
+    fishing = [catchability.build(unit, program, *gear) for gear in settings.gears.items()]
+    intensity = np.array([gear.intensity for gear in fishing])
+    rate, selected = selectivity.build(unit, program, fishing)
+    fish = population.build(unit, program, background, rate, entrants.at, entrants.carry_from)
+    recruitment.penalise(unit, program, entrants, fish)
+    seen = observations.build(unit, program, fish, intensity != ZERO)
+    reported = summaries.build(unit, program, fish, selected)
+    objective = program.objective()
+    if held is None and (held := uninformed.find(unit, program.blocks, objective.tape, intensity, seen)):
         return build(unit, held)
     program.notes += uninformed.notes(held)
-
-    spawning_years = len(entrants.log_recruits_over_alpha)
-    recruit_terms = [entrants.term] * spawning_years if entrants.term else []
-    terms = [*seen.total_terms, *recruit_terms, *(term for _, term in program.penalties)]
-    references = {
-        "curve_parameter_at": curves.curve_parameter_at,
-        "log_offset_at": curves.log_offset_at,
-        "intensity_at": intensity,
-        "background_m_at": background,
-        "entrants_at": entrants.at,
-        "log_recruits_over_alpha_at": entrants.log_recruits_over_alpha,
-        "beta_at": [entrants.beta],
-        "penalty_at": [residual for residual, _ in program.penalties],
-        "log_sd_at": [term.log_sd for term in terms],
-    }
     inputs: dict[str, Any] = {
-        **program.graph_inputs(),
-        **{name: program.positions(refs) for name, refs in references.items()},
+        **objective.inputs,
         **seen.inputs,
-        "size": curves.size,
-        "log_size": np.log(np.maximum(curves.size, 1e-300)),
-        "curve_rule": curves.curve_rule,
-        "survey_timing": np.array([survey.timing for survey in settings.surveys.values()], float),
         "lamprey": unit.lamprey,
-        "carry_from": entrants.carry_from,
-        "eggs_per_fish": unit.eggs_per_fish[:spawning_years],
-        "spawning_time": np.array([settings.biology.spawning_time if spawning_years else 0.0]),
-        "is_ricker": np.array([settings.recruitment.curve == "ricker"], np.int64),
-        "density": np.array([term.density for term in terms], np.int64),
-        "emphasis": np.array([term.component.emphasis for term in terms], float),
+        "rate_at": rate,
+        "intensity_at": intensity,  # gears, years: with the selectivity, it makes F or a survey's catchability
+        "selectivity_at": selected,
+        "z_at": fish.z,
+        "abundance_at": fish.abundance,
+        "predicted_at": fish.predicted,
     }
-    of_term: list[Component | None] = [
-        *(term.component for term in terms),
-        *(component for component in seen.age_components for _ in unit.years),
-        *seen.wild_components,
-    ]
-    number = {c: i for i, c in enumerate(dict.fromkeys(filter(None, of_term)))}
-    stocking = settings.stocking
     outputs = Outputs(
         unit.years,
         unit.ages,
@@ -73,8 +60,7 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
         _rule(unit),
         settings.projection.recent_years,
         settings.projection.recruit_years,
-        unit.weights[0],
-        recruitment.stocked(unit) * stocking.refuge_share if stocking and stocking.refuge_share else None,
+        *reported,
         seen.proportions,
         seen.sample_sizes,
         tuple(
@@ -85,8 +71,8 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
             else "fish"
             for gear in settings.gears.values()
         ),
-        tuple(component.label for component in number),
-        np.array([number[c] if c else -1 for c in of_term], np.int64),
+        tuple(component.label for component in objective.components),
+        objective.component_of_term,
     )
     recent = intensity[: len(settings.fleets), -settings.projection.recent_years :]
     idle = [key for key, row in zip(settings.fleets, recent, strict=True) if not row.any()]
@@ -95,15 +81,17 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
         if settings.projection.allocation
         else "it takes no part of the TAC"
     )
-    notes = program.notes + [
+    notes = list(dict.fromkeys(program.notes)) + [
         f"{key} has no F in the last {recent.shape[1]} years: {consequence}." for key in idle
     ]
     if "recent_years" in settings.projection.model_fields_set and recent.shape[1] < outputs.recent_years:
         notes.append(
             f"projection.recent_years is more than the unit has, so all {recent.shape[1]} years are averaged."
         )
-    components = {component.path: component.label for component in number}
-    return CatchAtAge(inputs, tuple(program.blocks), tuple(program.trends), outputs, components, notes)
+    components = {component.path: component.label for component in objective.components}
+    return CatchAtAge(
+        objective.tape, inputs, tuple(program.blocks), tuple(program.trends), outputs, components, notes
+    )
 
 
 def _rule(unit: Assessment) -> projection.Rule:

@@ -1,4 +1,4 @@
-"""From the graph's arrays at one point to the tracked quantities, components and series."""
+"""From the model's arrays at one point to the tracked quantities, components and series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ import numpy as np
 from sensitivity.arrays import Floats, Ints
 from sensitivity.catch_at_age import projection
 
-State = Mapping[str, Floats]  # the graph's details
+State = Mapping[str, Floats]  # see `evaluator.ARRAYS`
 
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """What is needed, beside the graph's inputs, to describe a fitted unit."""
+    """What is needed, beside the model's inputs, to describe a fitted unit. The `_at` are `summaries`' nodes."""
 
     years: range
     ages: range
@@ -23,86 +23,76 @@ class Outputs:
     rule: projection.Rule
     recent_years: int
     recruit_years: int
-    weight_start: Floats
-    refuge_recruits: Floats | None
+    series_at: Mapping[str, Ints]
+    recent_at: Mapping[str, int]
+    outlook_at: Mapping[str, Ints]
+    last_year_at: Mapping[str, Ints]
     proportions: Floats
     sample_sizes: Floats
     total_units: tuple[str, ...]
     component_labels: tuple[str, ...]
-    component_of_term: Ints  # for the density terms, then the age terms, then the wild terms
+    component_of_term: Ints
 
     def fishing(self, inputs: Mapping[str, Any], state: State) -> Floats:
-        rate = state["values"][inputs["intensity_at"]][:, :, None] * state["selectivity"]
-        return np.asarray(rate[: len(self.fleets)])
-
-    def biomass(self, state: State) -> Floats:
-        return np.asarray((state["abundance"][0] * self.weight_start).sum(axis=1))
+        return np.asarray(state["values"][inputs["rate_at"][: len(self.fleets)]])
 
     def quantities(self, inputs: Mapping[str, Any], state: State) -> dict[str, float]:
-        values, recent = state["values"], slice(-self.recent_years, None)
-        f = self.fishing(inputs, state)[:, recent]
-        found = {f"f_{key}": float(v) for key, v in zip(self.fleets, f.max(axis=2).mean(axis=1), strict=True)}
-        found["biomass"] = float(self.biomass(state)[recent].mean())
+        return self.tracked(state["values"])
 
-        arrivals = values[inputs["entrants_at"][0]]
-        entrants = arrivals[1:][-self.recruit_years :].mean(axis=0)  # the first year's are not recruits
-        entrants[0] = arrivals[-self.recruit_years :, 0].mean()
-        m = values[inputs["background_m_at"][-1]] + inputs["lamprey"][-1]
-        recent_f = pattern = f.mean(axis=1)
-        if self.rule.shares is not None:  # an idle fleet still has its share, taken by its selectivity
-            selectivity = state["selectivity"][: len(self.fleets), recent].mean(axis=1)
-            pattern = np.where(recent_f.any(axis=1, keepdims=True), recent_f, selectivity)
-        n = projection.advance(state["abundance"][0, -1], state["z"][-1], entrants)
-        for _ in range(self.rule.lead - 1):
-            n = projection.advance(n, m + recent_f.sum(axis=0), entrants)
-        found |= projection.harvest(self.rule, n, m, pattern)
-        if self.refuge_recruits is not None:
-            found["refuge_biomass"] = float(self._refuge_biomass(inputs, state)[recent].mean())
-        return found
+    def tracked(self, values: Floats) -> dict[str, float]:
+        """The quantities, from every node's value."""
+        found = {name: float(values[node]) for name, node in self.recent_at.items()}
+        last = {"refuge_biomass": found.pop("refuge_biomass")} if "refuge_biomass" in found else {}
+        return found | self._harvest(values) | last
 
-    def _refuge_biomass(self, inputs: Mapping[str, Any], state: State) -> Floats:
-        """Fish in the refuge die of natural causes only, from a first year of steady stocking."""
-        assert self.refuge_recruits is not None
-        m = state["values"][inputs["background_m_at"]] + inputs["lamprey"]
-        n = [self.refuge_recruits[0] * np.exp(m[0] - np.cumsum(m[0]))]
-        for y in range(1, len(self.years)):
-            n.append(projection.advance(n[-1], m[y - 1], np.eye(len(self.ages))[0] * self.refuge_recruits[y]))
-        return np.asarray((np.array(n) * self.weight_start).sum(axis=1))
+    def _harvest(self, values: Floats) -> dict[str, float]:
+        return projection.harvest(self.rule, *(values[at] for at in self.outlook_at.values()))
+
+    def slopes(self, values: Floats) -> tuple[Ints, dict[str, Floats]]:
+        """The nodes that the quantities are worked out from, and each quantity's derivatives by them.
+
+        The harvest rule searches and branches, so its derivatives are differences.
+        """
+        nodes = np.concatenate([list(self.recent_at.values()), *self.outlook_at.values()], axis=None)
+        slopes = dict(zip(self.recent_at, np.eye(len(self.recent_at), nodes.size), strict=True))
+        centre, moved, step = self._harvest(values), values.copy(), 1e-6
+        slopes |= {name: np.zeros(nodes.size) for name in centre}
+        for i, node in enumerate(nodes.tolist()):
+            if (
+                i >= len(self.recent_at)
+                and values[node] > 1e-200
+                and node not in nodes[len(self.recent_at) : i]
+            ):
+                moved[node] *= 1 + step
+                for name, value in self._harvest(moved).items():
+                    slopes[name][i] = (value - centre[name]) / (step * values[node])
+                moved[node] = values[node]
+        return nodes, slopes
 
     def components(self, inputs: Mapping[str, Any], state: State) -> dict[str, float]:
-        weighted = np.concatenate(
-            [
-                inputs["emphasis"] * state["terms"],
-                (inputs["age_emphasis"] * state["age_terms"]).ravel(),
-                inputs["wild_emphasis"] * state["wild_terms"],
-            ]
-        )
-        used = self.component_of_term >= 0
-        sums = np.bincount(self.component_of_term[used], weighted[used], len(self.component_labels))
+        sums = np.bincount(self.component_of_term, inputs["emphasis"] * state["terms"])
         return dict(zip(self.component_labels, sums.tolist(), strict=True))
 
     def series(self, inputs: Mapping[str, Any], state: State) -> dict[str, list[float]]:
-        n, f = state["abundance"][0], self.fishing(inputs, state)
-        columns = {"abundance": n.sum(axis=1), "recruits": n[:, 0], "biomass": self.biomass(state)}
-        totals = state["predicted"].sum(axis=2)
-        columns |= {f"mean_f_{key}": f[i].mean(axis=1) for i, key in enumerate(self.fleets)}
-        columns |= {f"predicted_catch_{key}": totals[i] for i, key in enumerate(self.fleets)}
-        columns |= {
-            f"predicted_index_{key}": totals[i] for i, key in enumerate(self.surveys, len(self.fleets))
-        }
-        columns["f"] = f.sum(axis=0).max(axis=1)
-        columns["exploitation_rate"] = totals[: len(self.fleets)].sum(axis=0) / n.sum(axis=1)
-        if len(state["abundance"]) > 1:
-            columns["wild_abundance"] = state["abundance"][1].sum(axis=1)
-        if self.refuge_recruits is not None:
-            columns["refuge_biomass"] = self._refuge_biomass(inputs, state)
-        return {"year": list(self.years), **{name: column.tolist() for name, column in columns.items()}}
+        return {"year": list(self.years), **_lists(state["values"], self.series_at)}
+
+    def size(self, state: State) -> tuple[float, float]:
+        """The mean biomass, and the largest share of the biomass that was harvested in any year."""
+        biomass = state["values"][self.series_at["biomass"]]
+        landed = (state["predicted"][: len(self.fleets)] * self.rule.catch_weight[:, None]).sum(axis=(0, 2))
+        return float(biomass.mean()), float((landed / biomass).max())
+
+    def residuals(self, state: State) -> dict[str, list[float]]:
+        """By component, in order of years."""
+        of = self.component_of_term[: len(state["residuals"])]
+        labels = {i: self.component_labels[i] for i in dict.fromkeys(of.tolist())}
+        return {label: state["residuals"][of == i].tolist() for i, label in labels.items()}
 
     def assigned_ages(self, inputs: Mapping[str, Any], state: State) -> Floats:
         """Predicted proportions at age as they would be read, with ageing error."""
         fish = state["predicted"].copy()
         for i, matrix in enumerate(inputs["ageing"]):
-            misread = inputs["ages_rule"][:, :, 1] == i
+            misread = inputs["ageing_of"] == i
             fish[misread] = fish[misread] @ matrix
         return np.asarray(fish / np.maximum(fish.sum(axis=2, keepdims=True), 1e-300))
 
@@ -117,10 +107,24 @@ class Outputs:
             "observed_ages": self.proportions,
             "predicted_ages": self.assigned_ages(inputs, state),
             "sample_size": self.sample_sizes,
+            "intensity": state["values"][inputs["intensity_at"]],
         }
         gears = {
             key: {"total_unit": self.total_units[g]}
-            | {name: np.ma.masked_invalid(a[g]).tolist() for name, a in arrays.items()}
+            | {name: np.where(np.isfinite(a[g]), a[g], np.array(None)).tolist() for name, a in arrays.items()}
             for g, key in enumerate(self.fleets + self.surveys)
         }
-        return {"ages": list(self.ages), "series": self.series(inputs, state), "gears": gears}
+        last_year: dict[str, Any] = _lists(state["values"], self.last_year_at)
+        last_year["rate"] = dict(zip(gears, last_year["rate"], strict=True))
+        return {
+            "ages": list(self.ages),
+            "series": self.series(inputs, state),
+            "gears": gears,
+            "outlook": _lists(state["values"], self.outlook_at),
+            "last_year": last_year,
+            "process_residuals": self.residuals(state),
+        }
+
+
+def _lists(values: Floats, nodes: Mapping[str, Ints]) -> dict[str, Any]:
+    return {name: values[at].tolist() for name, at in nodes.items()}

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from sensitivity.arrays import Floats
-from sensitivity.catch_at_age import starts
+from sensitivity.catch_at_age import holding, starts
 from sensitivity.catch_at_age.blocks import ITERATED_SD, Block, Trend
-from sensitivity.catch_at_age.graph.evaluator import Evaluator
+from sensitivity.catch_at_age.evaluator import Evaluator
 from sensitivity.catch_at_age.outputs import Outputs, State
+from sensitivity.catch_at_age.uncertainty import standard_errors
+from sensitivity.derivatives.tape import Recording
 from sensitivity.files.disk import model_hash
 from sensitivity.fitting import checks, search
 from sensitivity.fitting.space import OutOfTime, Space
@@ -36,6 +38,10 @@ def _digest(*parts: Any) -> str:
     def add(part: Any) -> None:
         if isinstance(part, np.ndarray):
             digest.update(repr(part.shape).encode() + (part + 0).tobytes())
+        elif isinstance(part, Mapping):
+            for item in part.items():
+                add(item[0])
+                add(item[1])
         elif is_dataclass(part):
             for field in fields(part):
                 add(getattr(part, field.name))
@@ -49,7 +55,8 @@ def _digest(*parts: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class CatchAtAge:
-    inputs: Mapping[str, Any]
+    tape: Recording
+    inputs: Mapping[str, Any]  # data for the outputs; an array named `*_at` holds nodes of the tape
     blocks: tuple[Block, ...]
     trends: tuple[Trend, ...]
     outputs: Outputs
@@ -64,7 +71,7 @@ class CatchAtAge:
     @cached_property
     def objective_key(self) -> str:
         held = [b.parameter.start if b.parameter.fixed else b.parameter.path for b in self.blocks]
-        return _digest(*self.inputs.values(), self.outputs, *held)
+        return _digest(self.tape, *self.inputs.values(), self.outputs, *held)
 
     @cached_property
     def key(self) -> str:
@@ -77,7 +84,7 @@ class CatchAtAge:
         return [name for block in self.blocks for name in block.parameter.element_names()]
 
     def evaluator(self) -> Evaluator:
-        return Evaluator(self.inputs, self.blocks[-1].span.stop)
+        return Evaluator(self.tape, self.inputs)
 
     def estimates(self, x: Floats) -> Estimates:
         found: Estimates = {}
@@ -127,6 +134,11 @@ class CatchAtAge:
         with np.errstate(all="ignore"):
             try:
                 end, notes = self._search(evaluate, space, request)
+                objective = evaluate
+                if request.target and end.hessian is not None:
+                    end, objective = self._held(evaluate, space, end, request)
+            except holding.Unheld as why:
+                return Fit("fc", str(why))
             except OutOfTime:
                 return Fit(
                     "fc", f"the fit ran past its time limit of {request.seconds:g} s", interrupted=True
@@ -137,14 +149,18 @@ class CatchAtAge:
                 broken = [label for label, value in components.items() if not math.isfinite(value)]
                 where = f" ({', '.join(broken)})" if broken else ""
                 return Fit("fc", f"the objective or its gradient is not finite at the start values{where}")
-            examined = checks.examine(evaluate, space, end)
+            examined = checks.examine(objective, space, end)
             fit = self._judged(end, examined, space, state)
             if fit.ok and fit.quantities["tac"] == 0:
                 notes.append(self._why_no_harvest(fit))
             fit = replace(fit, components=components, estimates=self.estimates(end.x), notes=notes)
             if request.details:
-                errors = self._standard_errors(evaluate, space, end) if fit.ok else {}
-                fit = replace(fit, details=self.outputs.details(self.inputs, state), standard_errors=errors)
+                fit = replace(fit, details=self.outputs.details(self.inputs, state))
+            if request.details and fit.ok and not request.target:
+                # Parameters on a bound, and an iterated sd, are taken as known.
+                axes = checks.covariance_root(evaluate, space, end)
+                errors, series = standard_errors(evaluate, self.outputs, self.names, end.x, axes)
+                fit = replace(fit, details=fit.details | {"series_errors": series}, standard_errors=errors)
         return fit
 
     def _search(self, evaluate: Evaluator, space: Space, request: Request) -> tuple[search.End, list[str]]:
@@ -157,6 +173,28 @@ class CatchAtAge:
         moved = [name for name, a, b in zip(self.names, start, space.start, strict=True) if a != b]
         note = f"The objective is not finite at the start values, so the search began from plausible ones for {name_elements(moved)}."
         return search.minimise(evaluate, replace(space, start=start), request.phased, deadline), [note]
+
+    def _held(
+        self, evaluate: Evaluator, space: Space, end: search.End, request: Request
+    ) -> tuple[search.End, Evaluator]:
+        """The end with the request's target met, and the penalised objective that it is a minimum of."""
+        assert request.target is not None
+        hold, deadline = (
+            holding.Hold(self.tape, self.outputs, *request.target),
+            time.monotonic() + request.seconds,
+        )
+        values = evaluate.values(end.x)
+        for _ in range(holding.ROUNDS):
+            penalised, before = Evaluator(hold.penalised(values), self.inputs), end.x
+            end = search.minimise(penalised, replace(space, start=end.x), False, deadline)
+            values = penalised.values(end.x)
+            if (
+                end.hessian is not None
+                and abs(hold.gap(values)) < 1e-5
+                and np.abs((end.x - before) / space.step).max() < 0.02
+            ):
+                return end._replace(value=evaluate(end.x)[0]), penalised
+        raise holding.Unheld(f"{request.target[0]} could not be held at {request.target[1]:g}")
 
     def _why_no_harvest(self, fit: Fit) -> str:
         if not any(fit.quantities[f"f_{key}"] for key in self.outputs.fleets):
@@ -197,6 +235,7 @@ class CatchAtAge:
         if not failures and (undefined := [k for k, v in quantities.items() if not math.isfinite(v)]):
             failures.append(f"the projection gives no value for {', '.join(undefined)}")
         on_bound = {names[i]: side for i, side in examined.on_bound.items()}
+        mean_biomass, harvest_share = self.outputs.size(state)
         if failures and on_bound:
             failures.append(f"on a bound: {name_elements(list(on_bound))}")
         return Fit(
@@ -209,21 +248,7 @@ class CatchAtAge:
             on_bound,
             list(dict.fromkeys(responsible)),
             {k: v for k, v in quantities.items() if math.isfinite(v)},
+            mean_biomass=mean_biomass if math.isfinite(mean_biomass) else None,
+            largest_harvest_share=harvest_share if math.isfinite(harvest_share) else None,
+            scale_on_bound=on_bound.get("population.log_scale") == "upper",
         )
-
-    def _standard_errors(self, evaluate: Evaluator, space: Space, end: search.End) -> dict[str, float]:
-        """By the delta method, with parameters on a bound and an iterated sd taken as known."""
-        axes = checks.covariance_root(evaluate, space, end)
-        spread = np.sqrt((axes**2).sum(axis=1))
-        errors = {name: float(se) for name, se in zip(self.names, spread, strict=True) if se > 0}
-
-        def tracked(x: Floats) -> dict[str, float]:
-            return self.outputs.quantities(self.inputs, evaluate.details(x))
-
-        centre, step = tracked(end.x), 1e-5
-        moved = np.reshape(
-            [list(tracked(end.x + step * axis).values()) for axis in axes.T], (-1, len(centre))
-        )
-        slopes = (moved - list(centre.values())) / step
-        errors |= dict(zip(centre, np.sqrt((slopes**2).sum(axis=0)).tolist(), strict=True))
-        return {name: se for name, se in errors.items() if math.isfinite(se)}

@@ -1,9 +1,10 @@
 """The settings of a catch-at-age unit, format 1. docs/units.md describes each."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from sensitivity.catch_at_age.processes.curves import CURVES
 from sensitivity.catch_at_age.values import (
     Ages,
     ByAge,
@@ -23,6 +24,14 @@ from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
 
 Count = Annotated[int, Field(ge=0)]
 UNSET = Parameter.model_construct()
+if TYPE_CHECKING:
+    CurveName = str
+else:
+    CurveName = Literal[(*CURVES, "by_age", "flat")]
+
+
+class Estimation(Section):
+    method: Literal["penalised", "laplace"] = "penalised"
 
 
 class LinearFecundity(Section):
@@ -116,6 +125,7 @@ class Recruitment(Section):
     centred: bool = False
     sd_about_mean: Sd | None = None
     likelihood: Literal["normal", "squares"] = "normal"
+    include_initial: bool = False
     hold_last: Count = 0
     emphasis: NotNegative = 1.0
 
@@ -152,6 +162,8 @@ class Variation(Section):
 
 class Catchability(Variation):
     log_q: Parameter = UNSET
+    by_age: bool = False
+    logit_age_correlation: Parameter | None = None
 
 
 class Adjustment(Section):
@@ -173,7 +185,7 @@ def _reference(value: Any) -> Any:
 class Selectivity(Variation):
     """The variation settings here are p1's; p2, p3 and p4 have tables of their own."""
 
-    curve: Literal["logistic", "double_logistic", "lognormal", "gamma", "by_age", "flat"] | None = None
+    curve: CurveName | None = None
     by: Literal["age", "length"] = "age"
     reference: Annotated[Any, PlainValidator(_reference)] = None
     reference_year: Literal["same", "first"] = "same"
@@ -230,10 +242,11 @@ class Discards(Section):
 class Composition(Section):
     table: TableFile
     measure: Literal["numbers", "biomass", "mature"] = "numbers"
-    likelihood: Literal["multinomial", "dirichlet"] = "multinomial"
+    likelihood: Literal["multinomial", "dirichlet", "dirichlet_multinomial"] = "multinomial"
     multinomial_constant: Positive = 1e-4
     dirichlet_constant: Positive = 1e-3
     dirichlet_size: Positive = 100.0
+    log_theta: Parameter = UNSET
     sample_size_multiplier: Positive = 1.0
     emphasis: NotNegative = 1.0
 
@@ -260,7 +273,7 @@ class Gear(Section):
     numbers_at_age: NumbersAtAge | None = None
     origin: Origin | None = None
     catchability: Catchability = Catchability.model_construct()
-    selectivity: Selectivity
+    selectivity: Selectivity = Selectivity.model_construct()
 
 
 class Fleet(Gear):
@@ -337,6 +350,7 @@ class Settings(Section):
     numbers_in: Positive | None = None
     missing: Codes = []
     vouch: Vouches = []
+    estimation: Estimation = Estimation.model_construct()
     biology: Biology
     natural_mortality: NaturalMortality
     population: Population = Population.model_construct()

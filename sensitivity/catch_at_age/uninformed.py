@@ -3,72 +3,35 @@
 They are found from the model's structure and never from a flat objective, so a real ridge still fails its fit.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from sensitivity.arrays import Ints, Mask
+from sensitivity.arrays import Ints
+from sensitivity.catch_at_age.blocks import LOG_NUMBERS, Block
 from sensitivity.catch_at_age.data import Assessment
-from sensitivity.catch_at_age.graph import signature as sig
 from sensitivity.catch_at_age.processes.observations import Observations
-from sensitivity.catch_at_age.processes.recruitment import Entrants
-from sensitivity.catch_at_age.processes.selectivity import Curves
-from sensitivity.catch_at_age.program import ZERO, Program, Ref
+from sensitivity.derivatives.tape import Recording
 from sensitivity.protocol import name_elements
 
-_RECRUITS = "population.deviations["
+_NUMBERS = ("population.deviations[", f"{LOG_NUMBERS}[")
 
 
 def find(
-    unit: Assessment,
-    program: Program,
-    background: Ints,
-    entrants: Entrants,
-    intensity: Ints,
-    curves: Curves,
-    seen: Observations,
+    unit: Assessment, blocks: Sequence[Block], tape: Recording, intensity: Ints, seen: Observations
 ) -> list[str]:
     """Their element names."""
-    totals, compositions = seen.counted()
     fleets = len(unit.settings.fleets)
-    totals[:fleets] = intensity[:fleets] != ZERO  # a fleet's F acts on the stock, observed or not
-    working = totals | compositions
-    caught = curves.selected & working[:, :, None]
-    met = _cohorts_met(caught.any(axis=0))
-    met[0] = True
-    terms = [term for term in seen.total_terms if term.component.emphasis]
-    refs: list[Ref] = [
-        *background.ravel().tolist(),
-        *intensity[totals].tolist(),
-        *_of_curves(curves, working),
+    # A survey's catchability cancels out of its age composition.
+    unreached = ~tape.reached(intensity[fleets:][~seen.counted[fleets:]])[tape.parameter_at]
+    names = [
+        name
+        for block in blocks
+        if not block.parameter.fixed and unreached[block.span].any()
+        for name, alone in zip(block.parameter.element_names(), unreached[block.span], strict=True)
+        if alone
     ]
-    if entrants.term and entrants.term.component.emphasis:
-        terms.append(entrants.term)
-        refs += [entrants.beta, *entrants.log_recruits_over_alpha]
-    refs += entrants.at[:, met | bool(seen.wild_components)].ravel().tolist()
-    for residual, term in program.penalties:
-        if term.component.emphasis:
-            refs.append(residual)
-            terms.append(term)
-    return program.unreached([*refs, *(term.log_sd for term in terms)]) + _constant_powers(unit)
-
-
-def _cohorts_met(caught: Mask) -> Mask:
-    """By year and age, whether any gear takes that cohort then or later."""
-    met = caught.copy()
-    for y in range(len(met) - 2, -1, -1):
-        met[y] |= np.append(met[y + 1, 1:], met[y + 1, -1])
-    return met
-
-
-def _of_curves(curves: Curves, working: Mask) -> list[Ref]:
-    rows = np.arange(working.size).reshape(working.shape)
-    divisors = curves.curve_rule[:, :, 2]
-    across_years = (divisors != rows) & (divisors % working.shape[1] != rows % working.shape[1])
-    lends = np.isin(rows, divisors[working & across_years])
-    # A curve of one age that is scaled by its own peak is 1 there, whatever its parameters.
-    flat = (curves.selected.sum(axis=2) <= 1) & (curves.curve_rule[:, :, 1] == sig.BY_MAX) & ~across_years
-    shaped = (working & ~flat) | lends
-    offsets = curves.log_offset_at[curves.selected & shaped[:, :, None]]
-    return [*curves.curve_parameter_at[shaped].ravel().tolist(), *offsets.tolist()]
+    return names + _constant_powers(unit)
 
 
 def _constant_powers(unit: Assessment) -> list[str]:
@@ -87,7 +50,7 @@ def _constant_powers(unit: Assessment) -> list[str]:
 
 
 def notes(names: list[str]) -> list[str]:
-    recruits = [name for name in names if name.startswith(_RECRUITS)]
+    recruits = [name for name in names if name.startswith(_NUMBERS) and "[age" not in name]
     others = [name for name in names if name not in recruits]
     found = []
     if others:
@@ -95,7 +58,7 @@ def notes(names: list[str]) -> list[str]:
             f"Held at the start value, as nothing in the data bears on it: {name_elements(others, 20)}."
         )
     if recruits:
-        years = ", ".join(name.removeprefix(_RECRUITS).rstrip("]") for name in recruits)
+        years = ", ".join(name.partition("[")[2].rstrip("]") for name in recruits)
         found.append(
             f"No gear has yet caught the recruits of {years}, so they are held at the geometric mean. "
             "The TAC rests partly on that, and its standard error does not show it."

@@ -46,9 +46,9 @@ def _cores() -> int:
 
 
 def _load_model() -> None:
-    from sensitivity.catch_at_age.graph.library import entry_point
+    from sensitivity.derivatives.native import library
 
-    entry_point()
+    library.start()
 
 
 class Executor:
@@ -77,7 +77,7 @@ class Executor:
 
     def _compile(self) -> None:
         if not self._compiled:
-            from sensitivity.catch_at_age.graph.library import ensure_compiled
+            from sensitivity.catch_at_age.compiled import ensure_compiled
 
             ensure_compiled(self.progress.waiting)
             self._compiled = True

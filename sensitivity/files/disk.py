@@ -100,7 +100,7 @@ def bundled(folder: str) -> Path:
 
 def model_hash() -> str:
     """Of all the code that decides a fit of the built-in model."""
-    return source_hash("catch_at_age", "fitting")
+    return source_hash("catch_at_age", "fitting", "derivatives")
 
 
 @cache

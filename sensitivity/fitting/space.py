@@ -58,7 +58,7 @@ class View:
     ) -> None:
         self._objective, self._x, self._deadline = objective, x.copy(), deadline
         self._bounds = space.lower[chosen], space.upper[chosen]
-        self.index = np.flatnonzero(chosen)
+        self._chosen, self.index = chosen, np.flatnonzero(chosen)
         self.step = space.step[chosen]
         self.lower, self.upper = space.lower[chosen] / self.step, space.upper[chosen] / self.step
         self.start = x[chosen] / self.step
@@ -93,10 +93,16 @@ class View:
         return rows
 
     def hessian(self, y: Floats, gradient: Floats) -> Floats:
-        """By forward differences of the gradient."""
+        """Exact if the objective has a `hessian`, and else by forward differences of the gradient."""
         h, rows = 2e-7, np.empty((self.size, self.size))
         x, index = self._x, self.index
         x[index] = y * self.step
+        if hasattr(self._objective, "hessian"):
+            self.check_time()
+            exact = self._objective.hessian(x, self._chosen) * self.step * self.step[:, None]
+            return np.asarray(
+                exact if np.isfinite(exact.sum()) else np.nan_to_num(exact, posinf=0.0, neginf=0.0)
+            )
         for row, (i, move) in enumerate(zip(index.tolist(), (h * self.step).tolist(), strict=True)):
             here = x[i]
             x[i] = here + move

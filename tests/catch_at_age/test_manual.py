@@ -20,6 +20,7 @@ HEADINGS = {
     "An sd": [values.Sd],
     "A table, in full": [values.TableFile],
     "The top level": [schema.Settings],
+    "[estimation]": [schema.Estimation],
     "[biology]": [schema.Biology, schema.LinearFecundity],
     "[natural_mortality]": [schema.NaturalMortality],
     "natural_mortality.prior": [schema.MortalityPrior, schema.Pauly],

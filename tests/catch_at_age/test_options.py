@@ -10,11 +10,25 @@ def test_gradient_matches_finite_differences(name):
     problem = made(name)[1].problem()
     evaluate, x = problem.evaluator(), rough_point(problem)
     value, gradient = evaluate(x)
-    steps = np.concatenate([np.full(b.parameter.start.size, 1e-4 * b.default.step) for b in problem.blocks])
+    steps = 1e-5 * problem.space().step  # well within the width of a tie for the peak of selectivity
     for element, slope, step, move in zip(problem.names, gradient, steps, np.diag(steps), strict=True):
         near, far = (evaluate(x + k * move)[0] - evaluate(x - k * move)[0] for k in (1, 2))
         rounding = 1e-14 * abs(value) / step
         assert slope == pytest.approx((8 * near - far) / (12 * step), rel=1e-6, abs=rounding), element
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_hessian_matches_differences_of_the_gradient(name):
+    problem = made(name)[1].problem()
+    evaluate, x, scale = problem.evaluator(), rough_point(problem), problem.space().step
+    hessian = evaluate.hessian(x, np.ones(x.size, bool)) * scale * scale[:, None]
+    near, far = (
+        np.array([evaluate(x + move)[1] - evaluate(x - move)[1] for move in np.diag(k * scale)])
+        for k in (1e-6, 2e-6)
+    )
+    assert np.allclose(
+        hessian, (8 * near - far) * scale / 12e-6, rtol=1e-5, atol=1e-9 * np.abs(hessian).max()
+    )
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -15,7 +15,6 @@ from sensitivity.analyses.select.candidates import (
     fit_candidate,
     with_same_weights,
 )
-from sensitivity.analyses.weights.method import copy_of
 from sensitivity.analyses.weights.sds import Edits, held_at, value_of
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.execution.tasks import Analysis, Task, together
@@ -25,16 +24,6 @@ from sensitivity.protocol import Fit
 MODELS = {AS_IT_IS: "The unit as it is", **SELECTIVITY}
 FOLDER = "candidates"
 ENOUGH_PEELS = 0.7  # the share that must converge for a model to be ranked
-# With these the same, two objectives hold the same data under the same likelihoods.
-_DATA = (
-    "total_cell",
-    "log_total",
-    "observed_ages",
-    "ages_constants",
-    "age_emphasis",
-    "wild_counts",
-    "wild_emphasis",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,17 +122,5 @@ def _judge(
 
 
 def _same_data(unit: CatchAtAgeUnit, other: CatchAtAgeUnit) -> bool:
-    ours, theirs = unit.problem().inputs, other.problem().inputs
-    totals = slice(len(ours["log_total"]))
-    return all(np.array_equal(ours[name], theirs[name]) for name in _DATA) and all(
-        np.array_equal(ours[name][totals], theirs[name][totals]) for name in ("emphasis", "density")
-    )
-
-
-def files(selection: Selection) -> dict[str, bytes]:
-    written: dict[str, bytes] = {}
-    for c in selection.candidates:
-        if c.fit.ok:
-            remark = 'A candidate of "sensitivity select". It starts at its solution, with its sds held.'
-            written |= copy_of(selection.unit, c.edits, c.fit, selection.folders[c.model.name], remark)
-    return written
+    """Whether two objectives hold the same data under the same likelihoods."""
+    return np.array_equal(unit.problem().inputs["observed"], other.problem().inputs["observed"])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from sensitivity.arrays import Floats, Mask
-from sensitivity.catch_at_age.posterior.variant import penalties_on, surplus_terms
+from sensitivity.catch_at_age.posterior.variant import penalties_on, sd_parameters, surplus_terms
 from sensitivity.catch_at_age.problem import CatchAtAge
 from sensitivity.fitting import search
 from sensitivity.fitting.space import Space, View
@@ -28,8 +28,11 @@ class Unbounded:
         self.sd_of = np.full(x.size, -1)
         self._dimension = np.ones(x.size)
         for block in model.blocks:
-            sds = model.inputs["log_sd_at"][penalties_on(model, block)] - 1
-            sds = [sd for sd in sds.tolist() if 0 <= sd < x.size and space.free[sd]]
+            sds = [
+                sd
+                for sd in sd_parameters(model, penalties_on(model, block)).tolist()
+                if sd >= 0 and space.free[sd]
+            ]
             if sds and space.free[block.span].all():
                 self.sd_of[block.span] = sds[0]
                 self._dimension[block.span] = 1 - block.default.sums_to_zero / block.parameter.start.size

@@ -65,7 +65,7 @@ class Marginal(Variant):
         else:
             return replace(fit, status="fc", reason=f"the sds did not settle in {ROUNDS} rounds")
         fit = self.model.solve(request)
-        penalties = slice(len(self.model.inputs["log_total"]), None)
+        penalties = np.flatnonzero(~self.model.inputs["is_data"])
         from_priors = float(self.model.inputs["emphasis"][penalties] @ spread.variance[penalties])
         more = {"deviance": spread.deviance, "effective_parameters": spread.dimensions - from_priors}
         return replace(fit, details=fit.details | more)
@@ -92,7 +92,7 @@ class Marginal(Variant):
 
         model, (mean, sd) = self.model, self.priors[path]
         index, now = model.names.index(path), flatten(fit.estimates)[path]
-        weight = model.inputs["emphasis"] * self._terms_of(index, fit)
+        weight = model.inputs["emphasis"][: spread.misfit.size] * self._terms_of(index, fit)
         freedom = max(0.0, float(weight @ (1 - spread.variance)) - surplus_terms(model)[index])
         squares = float(weight @ spread.misfit)
 

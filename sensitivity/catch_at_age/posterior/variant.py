@@ -55,9 +55,14 @@ def as_vector(model: CatchAtAge, estimates: Estimates) -> Floats:
 
 def penalties_on(model: CatchAtAge, block: Block) -> Ints:
     """The terms whose residuals are this block's own elements."""
-    at = model.inputs["penalty_at"] - 1
-    first = len(model.inputs["log_sd_at"]) - len(at)
-    return np.asarray(first + np.flatnonzero((at >= block.span.start) & (at < block.span.stop)))
+    return np.flatnonzero(np.isin(model.inputs["residual_at"], model.tape.parameter_at[block.span]))
+
+
+def sd_parameters(model: CatchAtAge, terms: Ints) -> Ints:
+    """For each term, the parameter that is its log sd, or -1."""
+    parameter = np.full(model.tape.date.size, -1)
+    parameter[model.tape.parameter_at] = range(model.tape.parameter_at.size)
+    return np.asarray(parameter[model.inputs["log_sd_at"][terms]])
 
 
 def surplus_terms(model: CatchAtAge) -> Floats:
@@ -70,18 +75,14 @@ def surplus_terms(model: CatchAtAge) -> Floats:
     for block in model.blocks:
         if block.default.sums_to_zero and not block.parameter.fixed:
             terms = penalties_on(model, block)
-            sds, first = np.unique(model.inputs["log_sd_at"][terms] - 1, return_index=True)
+            sds, first = np.unique(sd_parameters(model, terms), return_index=True)
             for sd, term in zip(sds, terms[first], strict=True):
-                if 0 <= sd < surplus.size:
+                if sd >= 0:
                     surplus[sd] += model.inputs["emphasis"][term]
     return surplus
 
 
 def deviance(model: CatchAtAge, state: Mapping[str, Floats]) -> float:
     """Twice the data's part of the objective, without the priors and penalties."""
-    inputs, totals = model.inputs, slice(len(model.inputs["log_total"]))
-    return 2 * float(
-        inputs["emphasis"][totals] @ state["terms"][totals]
-        + (inputs["age_emphasis"] * state["age_terms"]).sum()
-        + inputs["wild_emphasis"] @ state["wild_terms"]
-    )
+    is_data = model.inputs["is_data"]
+    return 2 * float(model.inputs["emphasis"][is_data] @ state["terms"][is_data])

@@ -1,23 +1,32 @@
 """Fully selected fishing mortality of each fleet, and the catchability of each survey."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from sensitivity.arrays import Floats, Ints
 from sensitivity.catch_at_age import guesses
 from sensitivity.catch_at_age.blocks import Default, Phase
 from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.processes import catchability_at_age
 from sensitivity.catch_at_age.processes.variation import Subject, over_years
 from sensitivity.catch_at_age.program import ZERO, Program, Ref
 from sensitivity.catch_at_age.schema import DirectF, Fleet, Gear
 from sensitivity.catch_at_age.values import within
 
 
-def intensity(unit: Assessment, program: Program, path: str, gear: Gear) -> list[Ref]:
+class Fishing(NamedTuple):
+    intensity: Ints  # by year; ZERO when the gear is idle
+    log_q: Ints | None = None  # by year and age, for a gear that has this in place of a selectivity
+    effort: Floats | None = None
+
+
+def build(unit: Assessment, program: Program, path: str, gear: Gear) -> Fishing:
     key, is_fleet = path.partition(".")[2], isinstance(gear, Fleet)
-    effort = unit.effort(path) if is_fleet else np.ones(len(unit.years))
-    yearly = [ZERO] * len(unit.years)
+    effort = np.nan_to_num(unit.effort(path)) if is_fleet else np.ones(len(unit.years))
+    yearly = np.full(len(unit.years), ZERO)
     if (effort > 0).any():
         start = guesses.log_q(unit, path)
         section = f"{path}.catchability"
@@ -27,11 +36,18 @@ def intensity(unit: Assessment, program: Program, path: str, gear: Gear) -> list
             f"{key} effort" if is_fleet else f"{key} catchability deviations",
             effort > 0 if is_fleet else unit.fished(path),
         )  # fmt: skip
+        if gear.catchability.by_age:
+            log_q = catchability_at_age.build(unit, program, path, gear.catchability, subject)
+            mean = program.total(program.exp((log_q, 1)), effort[:, None] / len(unit.ages))
+            return Fishing(np.where(effort > 0, mean, ZERO), log_q, effort)
+        program.ignore(section, gear.catchability, ["logit_age_correlation"], "without by_age")
         q = over_years(program, unit.years, gear.catchability, subject, trend_on_log=True)
-        yearly = [program.sum((ref, e)) if e > 0 else ZERO for ref, e in zip(q, effort.tolist(), strict=True)]
+        yearly = np.where(effort > 0, program.sum((q, effort)), ZERO)
     if isinstance(gear, Fleet) and gear.direct_f:
-        _direct(unit, program, path, gear.direct_f, yearly)
-    return yearly
+        filled = yearly.tolist()
+        _direct(unit, program, path, gear.direct_f, filled)
+        yearly = np.array(filled)
+    return Fishing(yearly)
 
 
 def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, yearly: list[Ref]) -> None:
@@ -50,7 +66,7 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
 
     for spans, known in direct.known.items():
         for y in take(spans):
-            yearly[y] = program.sum(plus=known)
+            yearly[y] = program.sum(plus=known) if known else ZERO
     borrowed = take(direct.nearest) if direct.nearest else []
     groups = {f"shared{i}": group for i, spans in enumerate(direct.shared, 1) if (group := take(spans))}
     catch = np.fmax(unit.observed_total(path), unit.observed_total(path, biomass=True))
@@ -66,13 +82,13 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
     refs = program.vector(
         f"{section}.log_f", f"{path.partition('.')[2]} direct F", direct.log_f, default, list(groups)
     )
-    for ref, group in zip(refs, groups.values(), strict=True):
+    for ref, group in zip(program.exp((refs, 1)).tolist(), groups.values(), strict=True):
         for y in group:
-            yearly[y] = program.exp((ref, 1))
+            yearly[y] = ref
     lenders = [y for y, ref in enumerate(yearly) if ref != ZERO]
     for y in borrowed:
         beside = [k for k in lenders if k < y][-1:] + [k for k in lenders if k > y][:1]
-        yearly[y] = program.mean([yearly[k] for k in beside])
+        yearly[y] = program.mean([yearly[k] for k in beside]) if beside else ZERO
     for y in np.flatnonzero((catch > 0) & (np.array(yearly) == ZERO)).tolist():
         raise FaultFound(
             section,

@@ -8,7 +8,7 @@ from sensitivity.arrays import Ints
 from sensitivity.catch_at_age.blocks import Default, Phase
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.lengths import to_millimetres
-from sensitivity.catch_at_age.program import Component, Program, Ref, Term
+from sensitivity.catch_at_age.program import Component, Program, Term
 from sensitivity.catch_at_age.schema import FirstAgeMortality, MortalityByLength, MortalityPrior, Pauly
 
 _SECTION = "natural_mortality"
@@ -38,7 +38,7 @@ def background(unit: Assessment, program: Program) -> Ints:
         yearly = _by_length(unit, program, settings.by_length, start)
         first, last = (settings.prior and settings.prior.ages) or unit.settings.ages
         chosen = yearly[:, first - unit.ages[0] : last - unit.ages[0] + 1]
-        log_m = program.log((program.mean(chosen.ravel().tolist()), 1))
+        log_m = program.log((program.running_total(program.mean(chosen))[-1], 1 / len(chosen)))
     else:
         default = Default(start, (-5, 1), Phase.DEVIATIONS, step=0.5)
         log_m = program.scalar(f"{_SECTION}.log_m", "Natural mortality", settings.log_m, default)
@@ -46,7 +46,7 @@ def background(unit: Assessment, program: Program) -> Ints:
     if settings.prior:
         component = Component(f"{_SECTION}.emphasis", "Natural mortality", settings.emphasis)
         log_sd = program.log_sd(f"{_SECTION}.prior.sd", settings.prior.sd)
-        program.penalise([program.sum((log_m, 1), plus=-start)], Term(component, log_sd))
+        program.penalise(program.sum((log_m, 1), plus=-start), Term(component, log_sd))
     if settings.first_age:
         yearly[:, 0] = _first_age(unit, program, settings.first_age)
     return yearly
@@ -78,11 +78,10 @@ def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log
     b0 = program.scalar(
         f"{_SECTION}.log_m", "Natural mortality b0", unit.settings.natural_mortality.log_m, default
     )
-    cells = logs.reshape(3, -1).T.tolist()
-    return np.reshape([program.exp((b0, 1), *zip(powers, cell, strict=True)) for cell in cells], unit.shape)
+    return np.asarray(program.exp((b0, 1), *zip(powers, logs, strict=True)))
 
 
-def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> list[Ref]:
+def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> Ints:
     section, label, centre = f"{_SECTION}.first_age", f"Age-{unit.ages[0]} mortality", math.log(given.median)
     free = unit.years[: max(1, len(unit.years) - given.hold_last)]
     default = Default(centre, (centre - 5, centre + 3), Phase.DEVIATIONS, step=0.5)
@@ -90,6 +89,8 @@ def _first_age(unit: Assessment, program: Program, given: FirstAgeMortality) -> 
     term = Term(
         Component(f"{section}.emphasis", label, given.emphasis), program.log_sd(f"{section}.sd", given.sd)
     )
-    program.penalise([program.sum((log, 1), plus=-centre) for log in logs], term)
-    yearly = [program.exp((log, 1)) for log in logs]
-    return yearly + [program.mean(yearly[-given.hold_mean_of :])] * (len(unit.years) - len(free))
+    program.penalise(program.sum((logs, 1), plus=-centre), term)
+    yearly = program.exp((logs, 1))
+    return np.append(
+        yearly, np.full(len(unit.years) - len(free), program.mean(yearly[-given.hold_mean_of :]))
+    )

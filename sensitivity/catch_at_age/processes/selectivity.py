@@ -1,51 +1,82 @@
 """Selectivity of every fleet and survey."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from sensitivity.arrays import Floats, Ints, Mask
-from sensitivity.catch_at_age import guesses
+from sensitivity.catch_at_age import densities, guesses
 from sensitivity.catch_at_age.blocks import Default, Phase
 from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
-from sensitivity.catch_at_age.graph import signature as sig
 from sensitivity.catch_at_age.lengths import to_millimetres
+from sensitivity.catch_at_age.processes.catchability import Fishing
+from sensitivity.catch_at_age.processes.curves import CURVES, Sizes
 from sensitivity.catch_at_age.processes.variation import Subject, deviations, note_unused, over_years
 from sensitivity.catch_at_age.program import ZERO, Component, Program, Term
 from sensitivity.catch_at_age.schema import Selectivity, Variation
-from sensitivity.catch_at_age.values import within
+from sensitivity.derivatives.formula import Formula, Number, exp, formula, where
 
 _UNSELECTED = -700.0  # the log of a zero adjustment
 _CONSTANT = Variation.model_construct()
+# A hard maximum has a kink where two ages tie, and an optimum can sit on it with a large gradient.
+# Ages within about this much of the peak, on the log scale, share the divisor instead.
+TIE_WIDTH = 1e-4
 
 
-@dataclass
-class Curves:
-    """The graph's selectivity inputs; the `_at` arrays hold references into the program."""
-
-    curve_parameter_at: Ints
-    log_offset_at: Ints
-    size: Floats
-    curve_rule: Ints
-    selected: Mask  # gears, years, ages: False where an adjustment is 0
+@formula
+def scaled(intensity: Number, level: Number, divisor: Number) -> Number:
+    return intensity * exp(level - divisor)
 
 
-def build(unit: Assessment, program: Program) -> Curves:
-    gears, (years, ages) = unit.settings.gears, unit.shape
-    shape = (len(gears), years)
-    curves = Curves(
-        np.zeros((*shape, 4), np.int64),
-        np.zeros((*shape, ages), np.int64),
-        np.ones((*shape, ages + 1)),
-        np.zeros((*shape, 3), np.int64),
-        np.ones((*shape, ages), bool),
-    )
+def _closeness(level: Number, top: Number) -> Number:
+    return exp(where(level - top > -40 * TIE_WIDTH, (level - top) / TIE_WIDTH, -1000))
+
+
+@formula
+def weighted_gap(level: Number, top: Number) -> Number:
+    return (level - top) * _closeness(level, top)
+
+
+@formula
+def soft_peak(top: Number, gaps: Number, weights: Number) -> Number:
+    return top + gaps / weights
+
+
+closeness = formula(_closeness)
+
+
+def build(unit: Assessment, program: Program, fishing: Sequence[Fishing]) -> tuple[Ints, Ints]:
+    """By gear, year and age: F, or a survey's catchability; and the selectivity within that."""
+    never = program.sum(plus=_UNSELECTED)
+    level, divisor = _curves(unit, program, never)
+    rate = np.empty_like(level)
+    for g, gear in enumerate(fishing):
+        if gear.log_q is None:
+            rate[g] = program.apply(scaled, gear.intensity[:, None], level[g], divisor[g, :, None])
+        else:  # its selectivity is its catchability over the year's mean
+            rate[g] = program.apply(scaled, program.sum(plus=gear.effort)[:, None], gear.log_q, ZERO)
+            level[g], divisor[g] = gear.log_q, program.log((program.mean(program.exp((gear.log_q, 1))), 1))
+        rate[g, gear.intensity == ZERO] = ZERO
+    rate[level == never] = ZERO
+    return rate, program.apply(scaled, program.sum(plus=1.0), level, divisor[:, :, None])
+
+
+def _curves(unit: Assessment, program: Program, never: int) -> tuple[Ints, Ints]:
+    """By gear and year: ln S at age before scaling, and the log of its divisor."""
+    gears = unit.settings.gears
+    level, own = np.full((len(gears), *unit.shape), ZERO), np.full((len(gears), len(unit.years)), ZERO)
+    divisor = own.copy()
     for g, (path, gear) in enumerate(gears.items()):
         if gear.selectivity.curve is not None:
-            _own_curve(unit, program, path, gear.selectivity, curves, g)
+            level[g], own[g] = _own_curve(unit, program, path, gear.selectivity, never)
+            divisor[g] = own[g, 0] if gear.selectivity.reference_year == "first" else own[g]
     for g, (path, gear) in enumerate(gears.items()):
+        if gear.catchability.by_age:
+            program.ignore(
+                f"{path}.selectivity", gear.selectivity, Selectivity.model_fields, "with catchability.by_age"
+            )
         if (lender := gear.selectivity.same_as) is not None:
             source = list(gears).index(unit.settings.gear_path(lender))
             shared = program.within(
@@ -57,73 +88,98 @@ def build(unit: Assessment, program: Program) -> Curves:
                     "a borrowed curve cannot be adjusted. Give it a curve of its own",
                 )
             if gear.selectivity.curve is None:
-                own = Selectivity.model_fields.keys() - {"same_as"}
-                program.ignore(f"{path}.selectivity", gear.selectivity, sorted(own), "on a borrowed curve")
+                others = Selectivity.model_fields.keys() - {"same_as"}
+                program.ignore(f"{path}.selectivity", gear.selectivity, sorted(others), "on a borrowed curve")
             elif gear.selectivity.reference_year == "first":  # its own curve's first year, not the lender's
-                curves.curve_rule[g, :, 2] += shared.argmin()
-            for array in vars(curves).values():
-                array[g, shared] = array[source, shared]
-    return curves
+                divisor[g] = own[g, shared.argmin()]
+            level[g, shared], divisor[g, shared] = level[source, shared], divisor[source, shared]
+    return level, divisor
 
 
 def _own_curve(
-    unit: Assessment, program: Program, gear: str, sel: Selectivity, curves: Curves, g: int
-) -> None:
-    assert sel.curve is not None
-    years, ages = unit.shape
+    unit: Assessment, program: Program, gear: str, sel: Selectivity, never: int
+) -> tuple[Ints, Ints]:
+    years, section = len(unit.years), f"{gear}.selectivity"
     size = (
         unit.tables["biology.length"]
         if sel.by == "length"
         else np.tile(np.array(unit.ages, float), (years, 1))
     )
-    reference = sel.reference or (None if sel.curve == "lognormal" else "max")
-    curves.size[g, :, :ages] = size
-    scaling = sig.UNSCALED if reference is None else sig.BY_MAX
-    if reference not in (None, "max"):
-        if not size.min() / 2 <= float(reference) <= size.max() * 2:
-            raise FaultFound(
-                f"{gear}.selectivity.reference",
-                f"{reference} is far from the lengths at age ({size.min():g} to {size.max():g}). Give a fully selected length",
-            )
-        scaling, curves.size[g, :, ages] = sig.BY_REFERENCE, reference
-    curves.curve_rule[g, :, :2] = sig.CURVES.index(sel.curve), scaling
-    curves.curve_rule[g, :, 2] = g * years + (0 if sel.reference_year == "first" else np.arange(years))
-
+    curve = CURVES.get(sel.curve or "")
+    reference = sel.reference or ("max" if curve is None or curve.scaled else None)
+    if reference not in (None, "max") and not size.min() / 2 <= float(reference) <= size.max() * 2:
+        raise FaultFound(
+            f"{section}.reference",
+            f"{reference} is far from the lengths at age ({size.min():g} to {size.max():g}). Give a fully selected length",
+        )
     composition = guesses.mean_composition(unit, gear)
-    key, section = gear.partition(".")[2], f"{gear}.selectivity"
-    for adjustment in sel.adjustments:
-        curves.selected[g, within(unit.years, adjustment.years)] &= np.array(adjustment.by_age) > 0
-    if sel.curve == "by_age":
-        curves.log_offset_at[g] = _by_age(unit, program, gear, sel, composition, curves.selected[g])
-    typical, stretch = size.mean(axis=0), _stretch(unit, program, sel)
-    curves.size[g] *= stretch
-    if sel.curve == "lognormal":
-        typical = typical * stretch
-    defaults = _defaults(sel.curve, typical if sel.by == "length" else typical.clip(0.5), composition)
-    unused = ["p2", "p3", "p4"][max(0, len(defaults) - 1) :] + (
-        ["anchor_age", "curvature"] if defaults else []
-    )
+    count = len(curve.formula.variables) if curve else 0
+    unused = ["p2", "p3", "p4"][max(0, count - 1) :] + (["anchor_age", "curvature"] if curve else [])
     program.ignore(section, sel, unused, f"on a {sel.curve} curve")
-    for k, default in enumerate(defaults, 1):
-        how = sel if k == 1 else getattr(sel, f"p{k}") or _CONSTANT
-        label = f"{key} selectivity p{k}"
-        subject = Subject(
-            f"{section}.log_p{k}", label, getattr(sel, f"log_p{k}"), default,
-            section if k == 1 else f"{section}.p{k}", f"{label} deviations", unit.fished(gear),
-        )  # fmt: skip
-        curves.curve_parameter_at[g, :, k - 1] = over_years(program, unit.years, how, subject, False)
-    if sel.curve == "gamma":  # its rate stays in the table's unit
-        rates = curves.curve_parameter_at[g, :, 1]
-        rates[:] = [program.sum((int(ref), 1 / stretch)) for ref in rates]
-
-    if sel.plus_group == "previous":
-        curves.size[g, :, ages - 1] = curves.size[g, :, ages - 2]
-        curves.log_offset_at[g, :, -1] = curves.log_offset_at[g, :, -2]
+    offset, selected = np.zeros(unit.shape), np.ones(unit.shape, bool)
     for adjustment in sel.adjustments:
-        logs = [math.log(m) if m > 0 else _UNSELECTED for m in adjustment.by_age]
-        for y in np.flatnonzero(program.within(f"{section}.adjustments.years", unit.years, adjustment.years)):
-            row = curves.log_offset_at[g, y]
-            row[:] = [program.sum((int(ref), 1), plus=log) for ref, log in zip(row, logs, strict=True)]
+        chosen, by_age = (
+            program.within(f"{section}.adjustments.years", unit.years, adjustment.years),
+            np.array(adjustment.by_age),
+        )
+        offset[chosen] += np.log(np.where(by_age > 0, by_age, 1))
+        selected[chosen] &= by_age > 0
+    stretch = _stretch(unit, program, sel)
+    if curve:
+        typical = size.mean(axis=0) * (1 if "x" in curve.formula.data else stretch)
+        typical = typical if sel.by == "length" else typical.clip(0.5)
+        defaults = curve.rough(
+            Sizes(*map(float, (typical.min(), typical[composition.argmax()], typical.max())))
+        )
+        given = np.array([_parameter(unit, program, gear, sel, *each) for each in enumerate(defaults, 1)]).T
+    else:
+        given = _by_age(unit, program, gear, sel, composition, selected)
+    if sel.plus_group == "previous":
+        size = np.column_stack([size[:, :-1], size[:, -2]])
+
+    # A year that repeats the one before shares its nodes.
+    described = np.hstack([given, size, offset, selected])
+    new = np.append(True, (described[1:] != described[:-1]).any(axis=1))
+    given, row = given[new], np.cumsum(new) - 1
+    level = _on_curve(program, curve.formula, given.T[:, :, None], size[new], stretch) if curve else given
+    if offset.any():
+        level = program.sum((level, 1), plus=offset[new])
+    if reference == "max" and sel.reference_year == "same":
+        level[selected[new].sum(axis=1) == 1] = (
+            ZERO  # one age, scaled by its own peak, is 1 whatever the parameters
+        )
+    level[~selected[new]] = never
+    if reference is None:
+        return level[row], np.full(years, ZERO)
+    if curve and reference != "max":
+        return level[row], _on_curve(program, curve.formula, given.T, float(reference), stretch)[row]
+    return level[row], _peak(program, level)[row]
+
+
+def _parameter(
+    unit: Assessment, program: Program, gear: str, sel: Selectivity, k: int, default: Default
+) -> Ints:
+    how, section = sel if k == 1 else getattr(sel, f"p{k}") or _CONSTANT, f"{gear}.selectivity"
+    label = f"{gear.partition('.')[2]} selectivity p{k}"
+    subject = Subject(
+        f"{section}.log_p{k}", label, getattr(sel, f"log_p{k}"), default,
+        section if k == 1 else f"{section}.p{k}", f"{label} deviations", unit.fished(gear),
+    )  # fmt: skip
+    return over_years(program, unit.years, how, subject, False)
+
+
+def _on_curve(program: Program, curve: Formula, parameters: Ints, x: Floats | float, stretch: float) -> Ints:
+    data = {name: x if name == "x" else np.log(x * stretch) for name in curve.data}
+    return np.asarray(program.apply(curve, *parameters, **data))
+
+
+def _peak(program: Program, level: Ints) -> Ints:
+    """The mean of the levels, weighted by how close each is to the top."""
+    top = program.largest(level, held=True)
+    gaps, weights = (
+        program.total(program.apply(each, level, top[:, None])) for each in (weighted_gap, closeness)
+    )
+    return np.asarray(program.apply(soft_peak, top, gaps, weights))
 
 
 def _stretch(unit: Assessment, program: Program, sel: Selectivity) -> float:
@@ -131,7 +187,7 @@ def _stretch(unit: Assessment, program: Program, sel: Selectivity) -> float:
 
     A lognormal whose start or bounds were written for the table's own unit is left in that unit.
     """
-    if sel.by != "length" or sel.curve not in ("lognormal", "gamma"):
+    if sel.by != "length" or sel.curve not in CURVES or "log_x" not in CURVES[sel.curve].formula.data:
         return 1.0
     notes: list[str] = []
     millimetres, given = to_millimetres(unit, notes), sel.log_p1
@@ -150,44 +206,6 @@ def _stretch(unit: Assessment, program: Program, sel: Selectivity) -> float:
     return millimetres
 
 
-def _defaults(curve: str, size: Floats, composition: Floats) -> list[Default]:
-    """Starts from where the catch peaks; plausible ranges from the span of ages or lengths."""
-    least, most = float(size.min()), float(size.max())
-    span = max(most - least, 0.05 * most)
-    peak = max(float(size[composition.argmax()]), least)
-    position_step = min(0.5, span / most)
-
-    def positive(start: float, low: float, high: float, step: float, margin: float) -> Default:
-        plausible = (math.log(low), math.log(high))
-        bounds = (plausible[0] - margin, plausible[1] + margin)
-        return Default(math.log(start), bounds, Phase.SHAPE, step, plausible)
-
-    def position(start: float, low: float, high: float) -> Default:
-        return positive(start, low, high, position_step, 2 * position_step)
-
-    def slope(start: float) -> Default:
-        return positive(start / span, 2 / span, 35 / span, 1.0, 2.0)
-
-    if curve == "lognormal":
-        width = math.log(most / least) if most > 1.05 * least else 0.05
-        centre = math.log(max(peak * 1.05, 1.5))
-        low, high = math.log(max(least, 1.2)), math.log(max(most, 1.5) * 1.1)
-        step = min(0.5, width / high)
-        return [positive(centre, low, high, step, 2 * step), positive(width / 3, width / 10, width, 1.0, 2.0)]
-    if curve == "gamma":
-        shape = max(2.0, (3 * peak / span) ** 2)
-        rate = shape / (peak + 0.15 * span)
-        step = min(0.5, 2 / math.sqrt(shape))
-        return [
-            positive(shape, shape / 2, shape * 2, step, 3.0),
-            positive(rate, rate / 2, rate * 2, step, 3.0),
-        ]
-    lowest = max(least - 0.25 * span, 0.4 * least)
-    rising = [position(max(peak - 0.05 * span, least), lowest, least + 0.7 * span), slope(12)]
-    falling = [position(peak + 0.5 * span, least, most + 0.2 * span), slope(5)]
-    return {"logistic": rising, "double_logistic": rising + falling}.get(curve, [])
-
-
 def _by_age(
     unit: Assessment, program: Program, gear: str, sel: Selectivity, composition: Floats, selected: Mask
 ) -> Ints:
@@ -198,7 +216,7 @@ def _by_age(
     note_unused(program, unit.years, sel, section)
     ages = unit.ages[:-1] if sel.plus_group == "previous" else unit.ages
     anchor = min(unit.ages[int(composition.argmax())] if sel.anchor_age is None else sel.anchor_age, ages[-1])
-    caught = selected[unit.fished(gear) if unit.fished(gear).any() else slice(None)].any(axis=0)
+    caught = selected[unit.fished(gear) if unit.fished(gear).any() else slice(None)].max(axis=0)
     if not (caught[unit.ages.index(anchor)] or sel.log_s.held or isinstance(sel.log_s.start, list)):
         # An age that is never caught would fix nothing.
         anchor = min(unit.ages[int(np.where(caught, composition, -1).argmax())], ages[-1])
@@ -209,19 +227,19 @@ def _by_age(
     starts = [max(-4.0, min(0, age - anchor) * 0.8 - max(0, age - anchor) * 0.02) for age in free]
     default = Default(starts, (-12, 5), Phase.SHAPE, plausible=(-2, 0.5))
     refs = program.vector(f"{section}.log_s", label, sel.log_s, default, [f"age{age}" for age in free])
-    first = dict(zip(free, refs, strict=True))
-    subject = Subject("", label, sel.log_s, default, section, f"{label} deviations", unit.fished(gear))
-    walks = deviations(program, unit.years, sel, subject, tuple(f"-age{age}" for age in ages))
-    level = np.array(
-        [
-            [program.sum((first.get(age, ZERO), 1), (moved, 1)) for moved in walk]
-            for age, walk in zip(ages, walks, strict=True)
-        ]
-    ).T
+    level = np.tile(np.insert(refs, ages.index(anchor), ZERO), (len(unit.years), 1))
+    if sel.varies:
+        subject = Subject("", label, sel.log_s, default, section, f"{label} deviations", unit.fished(gear))
+        walks = deviations(program, unit.years, sel, subject, tuple(f"-age{age}" for age in ages))
+        level = program.sum((level, 1), (walks, 1))
     if sel.curvature:
         component = Component(f"{section}.curvature.emphasis", f"{label} curvature", sel.curvature.emphasis)
-        term = Term(component, program.log_sd(f"{section}.curvature.sd", sel.curvature.sd), sig.SQUARES_ONLY)
-        for row in level.tolist() if sel.varies else level[:1].tolist():
-            thirds = (zip(row[a : a + 4], (-1, 3, -3, 1), strict=True) for a in range(len(row) - 3))
-            program.penalise((program.sum(*third) for third in thirds), term)
+        log_sd = program.log_sd(f"{section}.curvature.sd", sel.curvature.sd)
+        term = Term(
+            component, log_sd, densities.SQUARES, bool(sel.varies) and program.integrates(sel.deviations)
+        )
+        rows, spans = level if sel.varies else level[:1], max(0, len(ages) - 3)
+        program.penalise(
+            program.sum(*((rows[:, a : a + spans], w) for a, w in enumerate((-1, 3, -3, 1)))), term
+        )
     return np.asarray(level[:, np.minimum(np.arange(len(unit.ages)), len(ages) - 1)], np.int64)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensitivity.arrays import Mask
+from sensitivity.arrays import Floats, Ints, Mask
 from sensitivity.catch_at_age.blocks import Default, Phase, Trend
 from sensitivity.catch_at_age.checks import FaultFound
-from sensitivity.catch_at_age.program import ZERO, Component, Program, Ref, Term
+from sensitivity.catch_at_age.program import ZERO, Component, Program, Term
 from sensitivity.catch_at_age.schema import Variation
 from sensitivity.catch_at_age.values import Parameter, within
 
@@ -25,7 +25,7 @@ class Subject(NamedTuple):
     fished: Mask
 
 
-def _active(years: range, how: Variation, fished: Mask) -> Mask:
+def active_years(years: range, how: Variation, fished: Mask) -> Mask:
     active = within(years, how.years) & (fished if how.gaps == "skip" or how.varies == "yearly" else True)
     active[max(0, len(years) - how.hold_last) :] = False
     return np.asarray(active)
@@ -41,7 +41,7 @@ def note_unused(program: Program, years: range, how: Variation, section: str) ->
         program.within(f"{section}.blocks", years, block)
 
 
-def _block_of_year(years: range, how: Variation, section: str) -> list[int]:
+def _block_of_year(years: range, how: Variation, section: str) -> Ints:
     """0 outside every block, else the block's number."""
     if how.varies == "blocks" and not how.blocks:
         raise FaultFound(
@@ -52,89 +52,91 @@ def _block_of_year(years: range, how: Variation, section: str) -> list[int]:
         raise FaultFound(
             f"{section}.blocks", f"{years[int(shared.argmax())]} is in two blocks. Keep it in one"
         )
-    return [int(n) for n in np.arange(1, len(masks) + 1) @ masks]
+    return np.asarray(np.arange(1, len(masks) + 1) @ masks, np.int64)
 
 
-def _hold(refs: dict[int, Ref], count: int) -> list[Ref]:
-    """Each year takes the latest value at or before it; the earliest years take the first."""
-    held, latest = [], next(iter(refs.values()))
-    for y in range(count):
-        latest = refs.get(y, latest)
-        held.append(latest)
-    return held
+def latest(chosen: Mask) -> Ints:
+    """For each year, which of the chosen years was the last at or before it. The earliest take the first."""
+    return np.maximum(np.cumsum(chosen) - 1, 0)
+
+
+def steps_of(years: range, how: Variation, fished: Mask) -> tuple[Mask, Floats]:
+    """The years in which a walk moves, and each step's sd as a multiple of one year's."""
+    active, skips = active_years(years, how, fished), how.gaps == "skip"
+    active[: int(fished.argmax()) + 1 if skips else 1] = False
+    # A step across a gap has the variance of all the steps it spans.
+    before = np.maximum.accumulate(np.where(fished | (not skips), np.arange(len(years)), -1))
+    moving = np.flatnonzero(active)
+    return active, np.sqrt(moving - before[moving - 1])
 
 
 def deviations(
     program: Program, years: range, how: Variation, subject: Subject, suffixes: tuple[str, ...] = ("",)
-) -> list[list[Ref]]:
-    """Each year's departure on the log scale: one series, or one for each of `suffixes`."""
+) -> Ints:
+    """Each year's departure on the log scale, with a column for each of `suffixes`."""
+    series = np.full((len(years), len(suffixes)), ZERO)
     if how.varies not in ("white_noise", "random_walk"):
-        return [[ZERO] * len(years) for _ in suffixes]
-    active, walk = _active(years, how, subject.fished), how.varies == "random_walk"
-    if walk:
-        active[: int(subject.fished.argmax()) + 1 if how.gaps == "skip" else 1] = False
-    moving = [int(y) for y in np.flatnonzero(active)]
+        return series
+    if walk := how.varies == "random_walk":
+        active, widths = steps_of(years, how, subject.fished)
+    else:
+        active = active_years(years, how, subject.fished)
     step = subject.default.step
-    default = Default(0.0, (-5, 5), Phase.DEVIATIONS, step / 2 if walk else step, sums_to_zero=not walk)
+    default = Default(
+        0.0, (-5, 5), Phase.DEVIATIONS, step / 2 if walk else step, sums_to_zero=not walk, random=True
+    )
+    moving = np.flatnonzero(active).tolist()
     labels = [f"{years[y]}{suffix}" for suffix in suffixes for y in moving]
     refs = program.vector(
         f"{subject.section}.deviations", f"{subject.label} deviations", how.deviations, default, labels
     )
     component = Component(f"{subject.section}.emphasis", subject.component, how.emphasis)
-    program.penalise(refs, Term(component, program.log_sd(f"{subject.section}.sd", how.sd)))
-    remaining, series = iter(refs), []
-    for _ in suffixes:
-        by_year, level, idle = [], ZERO, 0
-        for y in range(len(years)):
-            if active[y] and walk:  # a step across a gap has the variance of all the steps it spans
-                level = program.sum((level, 1), (next(remaining), math.sqrt(idle + 1)))
-            elif not walk and y < len(years) - how.hold_last:
-                level = next(remaining) if active[y] else ZERO
-            idle = idle + 1 if how.gaps == "skip" and not subject.fished[y] else 0
-            by_year.append(level)
-        series.append(by_year)
+    log_sd = program.log_sd(f"{subject.section}.sd", how.sd)
+    program.penalise(refs, Term(component, log_sd, process=program.integrates(how.deviations)))
+    by_year = refs.reshape(len(suffixes), -1).T
+    if walk and moving:
+        series[moving[0] :] = program.running_total(by_year, widths[:, None])[latest(active)[moving[0] :]]
+    elif moving:
+        series[active] = by_year
+        series[len(years) - how.hold_last :] = series[len(years) - how.hold_last - 1]
     return series
 
 
-def over_years(
-    program: Program, years: range, how: Variation, subject: Subject, trend_on_log: bool
-) -> list[Ref]:
+def over_years(program: Program, years: range, how: Variation, subject: Subject, trend_on_log: bool) -> Ints:
     """The parameter in each year, on its natural scale."""
+    describe = (subject.path, subject.label, subject.given, subject.default)
     note_unused(program, years, how, subject.section)
     block = _block_of_year(years, how, subject.section)
-    active = _active(years, how, subject.fished)
-    describe = (subject.path, subject.label, subject.given, subject.default)
     if how.varies == "yearly":
+        active = active_years(years, how, subject.fished)
         if how.blocks or not active.any():
             raise FaultFound(
                 f"{subject.section}.varies", '"yearly" needs some years to vary in, and no blocks'
             )
-        free = [int(y) for y in np.flatnonzero(active)]
-        refs = program.vector(*describe, [years[y] for y in free])
-        return [program.exp((ref, 1)) for ref in _hold(dict(zip(free, refs, strict=True)), len(years))]
-    used = sorted(set(block))
-    labels = [f"block{n}" if n else "base" for n in used] if how.blocks else None
-    levels = dict(zip(used, program.vector(*describe, labels), strict=True))
-    if 0 not in levels:
-        levels[0] = ZERO
-    departure = deviations(program, years, how, subject)[0]
-    trend = _trend(program, how, subject, active, levels[0], trend_on_log)
-    yearly = []
-    for n, moved, drift in zip(block, departure, trend, strict=True):
-        if n:
-            yearly.append(program.exp((levels[n], 1)))
-        elif trend_on_log:
-            yearly.append(program.exp((levels[0], 1), (moved, 1), (drift, 1)))
-        else:
-            yearly.append(program.sum((program.exp((levels[0], 1), (moved, 1)), 1), (drift, 1)))
-    return yearly
+        refs = program.vector(*describe, [years[y] for y in np.flatnonzero(active)])
+        return np.asarray(program.exp((refs, 1))[latest(active)])
+    used, first = sorted(set(block.tolist())), program.size
+    levels = np.full(used[-1] + 1, ZERO)
+    levels[used] = program.vector(
+        *describe, [f"block{n}" if n else "base" for n in used] if how.blocks else None
+    )
+    yearly: Ints = program.exp((levels, 1))[block]
+    if how.varies in ("white_noise", "random_walk"):
+        varying = program.exp((levels[0], 1), (deviations(program, years, how, subject)[:, 0], 1))
+    elif how.varies == "quadratic" and (active := active_years(years, how, subject.fished)).any():
+        drift = _trend(program, how, subject, active, first if 0 in used else None, trend_on_log)
+        varying = (
+            program.exp((levels[0], 1), (drift, 1)) if trend_on_log else program.sum((yearly, 1), (drift, 1))
+        )
+    else:
+        return yearly
+    return np.where(block > 0, yearly, varying)
 
 
 def _trend(
-    program: Program, how: Variation, subject: Subject, active: Mask, level: Ref, on_log: bool
-) -> list[Ref]:
-    if how.varies != "quadratic" or not active.any():
-        return [ZERO] * len(active)
+    program: Program, how: Variation, subject: Subject, active: Mask, level: int | None, on_log: bool
+) -> Ints:
+    """`level` is the position, among the parameters, of the one that the trend is added to."""
     moving = np.flatnonzero(active)
     span = max(1, int(moving[-1] - moving[0]))
     plausible = subject.default.plausible or (0.0, 0.0)
@@ -148,7 +150,7 @@ def _trend(
                 f"{subject.section}.trend{power}", f"{subject.label} trend {power}", given, default
             )
         )
-    if not on_log and level > ZERO:
-        program.trends.append(Trend(level - 1, terms[0] - 1, terms[1] - 1, span, plausible))
-    elapsed = {int(y): float(y - moving[0]) for y in moving}
-    return _hold({y: program.sum((terms[0], t), (terms[1], t * t)) for y, t in elapsed.items()}, len(active))
+    if not on_log and level is not None:
+        program.trends.append(Trend(level, program.size - 2, program.size - 1, span, plausible))
+    elapsed = moving - moving[0]
+    return np.asarray(program.sum((terms[0], elapsed), (terms[1], elapsed**2))[latest(active)])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensitivity.arrays import Floats
-from sensitivity.catch_at_age.graph import signature as sig
+from sensitivity.catch_at_age import densities
 from sensitivity.catch_at_age.posterior.variant import FINAL_YEAR, as_vector, penalties_on
 from sensitivity.catch_at_age.simulator.draws import Draws
 from sensitivity.catch_at_age.simulator.replicates import Replicate, seed_of
@@ -68,7 +68,7 @@ class Resampler:
         change, sd = np.ones(predicted.size), 0.0
         for term in np.flatnonzero(self._inputs["total_cell"][:, 0] == g):
             y, sd = self._inputs["total_cell"][term, 1], float(self._sds[term])
-            if self._inputs["density"][term] == sig.GAMMA_DENSITY:
+            if self._inputs["density"][term] == densities.GAMMA:
                 error = stream.gamma(1 / math.expm1(sd**2), math.expm1(sd**2))
             else:
                 error = math.exp(sd * stream.standard_normal())

@@ -5,7 +5,8 @@ import pytest
 from simulated import small_unit
 
 import sensitivity
-from sensitivity.catch_at_age.graph import library
+from sensitivity.catch_at_age.compiled import ensure_compiled
+from sensitivity.derivatives.native import library
 from sensitivity.files.disk import bundled
 
 HERE = sensitivity.Resources(jobs=1)
@@ -40,8 +41,8 @@ def test_a_halved_emphasis_lowers_the_objective_but_is_no_better_minimum():
 
 
 @pytest.mark.parametrize("fleets", [("TN",), ("TN", "GN", "TW")])
-def test_one_fleet_and_three_run_the_whole_battery_on_one_compiled_graph(fleets, monkeypatch):
-    library.ensure_compiled()
+def test_one_fleet_and_three_run_the_whole_battery_on_one_compile(fleets, monkeypatch):
+    ensure_compiled()
     monkeypatch.setattr(library, "_compile_into", lambda *_: pytest.fail("compiled again"))
     run = sensitivity.run(small_unit(fleets=fleets, years=10), starts=0, resources=HERE)
     runs = run.data["runs"].set_index("scenario")

@@ -1,0 +1,85 @@
+"""What is reported: the yearly series, and the stock as the projection finds it.
+
+These are nodes too, so their derivatives, and with them their standard errors, cost nothing more to state.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensitivity.arrays import Ints
+from sensitivity.catch_at_age.data import Assessment
+from sensitivity.catch_at_age.processes import population, recruitment
+from sensitivity.catch_at_age.processes.population import Population, advanced, alive
+from sensitivity.catch_at_age.program import ZERO, Program
+from sensitivity.derivatives.formula import Number, formula
+
+
+@formula
+def ratio(a: Number, b: Number) -> Number:
+    return a / b
+
+
+class Summaries(NamedTuple):
+    series: dict[str, Ints]  # by year
+    recent: dict[str, int]  # the tracked quantities that need no harvest rule
+    outlook: dict[str, Ints]  # the fields of `projection.Outlook`
+    last_year: dict[str, Ints]  # n, z, m and the projection's entrants at age; and each gear's rate
+
+
+def build(unit: Assessment, program: Program, fish: Population, selectivity: Ints) -> Summaries:
+    settings, fleets = unit.settings, list(unit.settings.fleets)
+    n, f, recent = fish.abundance[0], fish.rate[: len(fleets)], slice(-settings.projection.recent_years, None)
+    abundance, totals = program.total(fish.abundance), program.total(fish.predicted)
+    series = {"abundance": abundance[0], "recruits": n[:, 0], "biomass": program.total(n, unit.weights[0])}
+    series |= {f"mean_f_{key}": row for key, row in zip(fleets, program.mean(f), strict=True)}
+    names = [f"predicted_catch_{key}" for key in fleets] + [
+        f"predicted_index_{key}" for key in settings.surveys
+    ]
+    series |= dict(zip(names, totals, strict=True))
+    series["f"] = program.largest(program.sum(*((each, 1) for each in f)))
+    series["exploitation_rate"] = program.apply(ratio, program.total(totals[: len(fleets)].T), abundance[0])
+    if len(abundance) > 1:
+        series["wild_abundance"] = abundance[1]
+    m = program.sum((fish.background, 1), plus=unit.lamprey)
+    if settings.stocking and settings.stocking.refuge_share:
+        series["refuge_biomass"] = _refuge_biomass(unit, program, m, settings.stocking.refuge_share)
+    spawners = program.apply(alive, n, fish.z, time=settings.biology.spawning_time)
+    series["spawning_biomass"] = program.total(spawners, unit.spawning_weight_per_fish)
+
+    peaks = program.mean(program.largest(f[:, recent])).tolist()
+    tracked = {f"f_{key}": peak for key, peak in zip(fleets, peaks, strict=True)}
+    tracked |= {
+        key: program.mean(series[key][recent]) for key in ("biomass", "refuge_biomass") if key in series
+    }
+
+    arrivals, span = fish.entrants[0], settings.projection.recruit_years
+    entrants = program.mean(arrivals[1:][-span:].T)  # the first year's are not recruits
+    entrants[0] = program.mean(arrivals[-span:, 0])
+    recent_f = pattern = program.mean(f[:, recent].transpose(0, 2, 1))
+    if settings.projection.allocation and not (busy := f[:, recent].max(axis=(1, 2)) != ZERO).all():
+        # An idle fleet still has its share, taken by its selectivity.
+        selected = program.mean(selectivity[: len(fleets), recent].transpose(0, 2, 1))
+        pattern = np.where(busy[:, None], recent_f, selected)
+    ahead, z = (
+        _advance(program, n[-1], fish.z[-1], entrants),
+        program.sum((m[-1], 1), *((row, 1) for row in recent_f)),
+    )
+    for _ in range(settings.projection.lead - 1):
+        ahead = _advance(program, ahead, z, entrants)
+    last_year = {"n": n[-1], "z": fish.z[-1], "m": m[-1], "entrants": entrants, "rate": fish.rate[:, -1]}
+    return Summaries(series, tracked, {"n": ahead, "m": m[-1], "pattern": pattern}, last_year)
+
+
+def _advance(program: Program, n: Ints, z: Ints, entrants: Ints) -> Ints:
+    younger, its_z, same_age, own_z = np.full((4, n.size), ZERO)
+    younger[1:], its_z[1:], same_age[-1], own_z[-1] = n[:-1], z[:-1], n[-1], z[-1]
+    return np.asarray(program.apply(advanced, entrants, younger, its_z, same_age, own_z))
+
+
+def _refuge_biomass(unit: Assessment, program: Program, m: Ints, share: float) -> Ints:
+    """Fish in the refuge die of natural causes only, from a first year of steady stocking."""
+    entrants = np.full((1, *unit.shape), ZERO)
+    entrants[0, :, 0] = program.sum(plus=recruitment.stocked(unit) * share)
+    n = population.cohorts(program, m, entrants, np.arange(len(unit.ages)) - 1)
+    return np.asarray(program.total(n[0], unit.weights[0]))

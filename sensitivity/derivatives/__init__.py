@@ -1,0 +1,1 @@
+"""Exact derivatives, to the third, of a model laid out as a tape of small formulas. It knows no fish."""

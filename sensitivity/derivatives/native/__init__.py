@@ -1,0 +1,1 @@
+"""Formulas and kernels as machine code: compiled once per install, and loaded without the compiler."""

@@ -1,0 +1,214 @@
+"""The cache of machine code: where it lives, how it is checked, and how it is loaded and called."""
+
+import atexit
+import contextlib
+import ctypes
+import hashlib
+import inspect
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats, Ints
+from sensitivity.derivatives.formula import STATED, Formula
+from sensitivity.derivatives.native import kernel
+from sensitivity.errors import SetupError
+from sensitivity.files.disk import write_atomically
+
+CACHE_VARIABLE = "SENSITIVITY_CACHE"
+COMPILING = "Compiling the model. This happens once after installing and takes a few seconds"
+KERNEL_PREFIX = "sensitivity_"
+
+Announce = Callable[[str], AbstractContextManager[Any]]
+Piece = Formula | None  # None stands for the kernels
+
+_HERE = Path(__file__).parent
+_ROOT = _HERE.parents[2]
+_ELEMENTS = {Floats: np.float64, Ints: np.int64, kernel.Index: np.int32}
+_NUMBERS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
+_loading = threading.Lock()
+_loaded: set[Piece] = set()
+
+
+def save(code: bytes, path: Path) -> None:
+    write_atomically(path, hashlib.sha256(code).hexdigest().encode() + b"\n" + code)
+
+
+def _read(path: Path) -> bytes | None:
+    """The cached code, or None if it is absent or damaged."""
+    try:
+        checksum, _, code = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    return code if hashlib.sha256(code).hexdigest().encode() == checksum else None
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    import llvmlite.binding as llvm
+
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list the features of every processor
+        features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    relocation = "static" if target.name.startswith("x86") else "default"  # as Numba chooses
+    return target.create_target_machine(name, features, reloc=relocation, codemodel="jitdefault", jit=True)
+
+
+@cache
+def _digest(for_kernels: bool) -> str:
+    """Differs for anything that could change the code, or stop it from running here."""
+    import llvmlite
+
+    names = ("kernel", "intrinsics") if for_kernels else ("symbolic", "arithmetic")
+    paths = [_HERE / f"{name}.py" for name in (*names, "loops", "compiler")]
+    paths += [_ROOT / f"{name.replace('.', '/')}.py" for name in kernel.MODULES if for_kernels]
+    parts = [*(path.read_bytes() for path in paths), _processor(), llvmlite.__version__]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+@cache
+def name_of(piece: Piece) -> str:
+    digest = hashlib.sha256(repr((_digest(piece is None), piece)).encode()).hexdigest()
+    return f"{'formula' if piece else 'kernels'}_{digest[:20]}"
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    chosen = os.environ.get(CACHE_VARIABLE)
+    return Path(chosen) if chosen else user_cache_path("scaa-sensitivity", appauthor=False)
+
+
+def _missing(folder: Path, pieces: Sequence[Piece]) -> dict[str, Piece]:
+    paths = {folder.resolve() / f"{name_of(piece)}.bin": piece for piece in pieces}
+    return {str(path): piece for path, piece in paths.items() if _read(path) is None}
+
+
+def is_cached(formulas: Sequence[Formula]) -> bool:
+    unloaded = [piece for piece in (None, *formulas) if piece not in _loaded]
+    return not (unloaded and _missing(cache_folder(), unloaded))
+
+
+def ensure_compiled(announce: Announce = contextlib.nullcontext, more: Sequence[Piece] = ()) -> None:
+    """Compiles the kernels and every formula stated so far, but for those with a sound copy in the cache."""
+    folder, pieces = cache_folder(), [None, *STATED, *more]
+    if not _missing(folder, pieces):
+        return
+    try:
+        _compile_into(folder, pieces, announce, COMPILING)
+    except OSError:
+        # The environment carries the choice to worker processes.
+        private = tempfile.mkdtemp(prefix="scaa-sensitivity-")
+        atexit.register(shutil.rmtree, private, ignore_errors=True)
+        os.environ[CACHE_VARIABLE] = private
+        message = (
+            f"Compiling the model for this run only, because {folder} cannot be written. "
+            f"Set {CACHE_VARIABLE} to a folder of your own to compile just once"
+        )
+        _compile_into(Path(private), pieces, announce, message)
+
+
+def _compile_into(folder: Path, pieces: Sequence[Piece], announce: Announce, message: str) -> None:
+    from filelock import FileLock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / "compiling.lock"):
+        if not (orders := _missing(folder, pieces)):  # another process got there first
+            return
+        write_atomically(
+            Path(next(iter(orders))), bytes(1 << 20)
+        )  # finds a full or read-only disk before the wait
+        with announce(message):
+            done = subprocess.run(
+                [sys.executable, "-m", "sensitivity.derivatives.native.compiler"],
+                input=json.dumps(orders),
+                cwd=_ROOT,
+                capture_output=True,
+                text=True,
+                errors="replace",
+            )
+    if _missing(folder, pieces):
+        raise SetupError(
+            "The model could not be compiled. Reinstall the package in a new virtual environment. "
+            "The compiler's last words were:\n" + "\n".join(done.stderr.splitlines()[-12:])
+        )
+
+
+@cache
+def _engine() -> Any:
+    import llvmlite.binding as llvm
+
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
+def _address(piece: Piece, symbol: str) -> int:
+    import llvmlite.binding as llvm
+
+    with _loading:
+        if piece not in _loaded:
+            while (code := _read(cache_folder() / f"{name_of(piece)}.bin")) is None:
+                ensure_compiled(more=[piece])
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+            _engine().finalize_object()
+            _loaded.add(piece)
+        if not (address := _engine().get_function_address(symbol)):
+            raise SetupError(f"The compiled model lacks {symbol}. Delete {cache_folder()}, and run again.")
+    return int(address)
+
+
+def start() -> None:
+    """Loads what every model needs."""
+    _address(None, KERNEL_PREFIX + "evaluate")
+
+
+@cache
+def addresses(formula: Formula) -> tuple[int, ...]:
+    """Of its loops for derivatives up to the first, second and third."""
+    return tuple(_address(formula, f"{name_of(formula)}_{order}") for order in (1, 2, 3))
+
+
+@cache
+def _entry(function: Callable[..., Any]) -> tuple[Any, list[tuple[str, Any]]]:
+    given = {name: a.annotation for name, a in inspect.signature(function).parameters.items()}
+    prototype = ctypes.CFUNCTYPE(ctypes.c_double, *(_NUMBERS.get(t, ctypes.c_void_p) for t in given.values()))
+    entry = prototype(_address(None, KERNEL_PREFIX + function.__name__))
+    return entry, [(name, _ELEMENTS.get(kind)) for name, kind in given.items()]
+
+
+def bind(function: Callable[..., Any], known: Mapping[str, Any]) -> Callable[..., float]:
+    """A kernel with its leading arguments taken by name from `known`. The rest, all numbers, come with each call."""
+    entry, arguments = _entry(function)
+    arrays, leading = [], []
+    for name, element in arguments:
+        if element is None and name not in known:
+            break
+        value = known[name]
+        if element is not None:
+            if value.dtype != element or not value.flags.c_contiguous:
+                raise TypeError(f"{name} must be a contiguous array of {element.__name__}")
+            arrays.append(value)
+        leading.append(value if element is None else value.ctypes.data)
+    bound = partial(entry, *leading)
+    bound.arrays = arrays  # type: ignore[attr-defined]  # keeps them alive
+    return bound
