@@ -1,8 +1,10 @@
 """Numbers that stand in the program's own data files: finding them, and writing new ones there."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby, takewhile
 from typing import Any
 
@@ -29,15 +31,20 @@ def _words(comment: str) -> str:
     return " ".join(comment.strip("#: \t").split())
 
 
-def find(place: Place, file: str, content: bytes, count: int | None = None) -> Fields:
-    """`count` is the number of fields wanted, where the kind of value decides it."""
+@lru_cache(maxsize=2)
+def _tokens(file: str, content: bytes) -> list[Token]:
     tokens = read_tokens(decode(content, file), comments=True)
     # A remark after numbers, on their line, neither begins nor ends a block.
-    tokens = [
+    return [
         token
         for i, token in enumerate(tokens)
         if not (token.is_comment and i and tokens[i - 1].line == token.line)
     ]
+
+
+def find(place: Place, file: str, content: bytes, count: int | None = None) -> Fields:
+    """`count` is the number of fields wanted, where the kind of value decides it."""
+    tokens = _tokens(file, content)
     if place.after is None:
         rest = [token for token in tokens if token.line >= (place.line or 0)]
         block = [token for token in rest if token.line == place.line and not token.is_comment]
@@ -46,6 +53,9 @@ def find(place: Place, file: str, content: bytes, count: int | None = None) -> F
     else:
         comments = [(i, _words(token.text)) for i, token in enumerate(tokens) if token.is_comment]
         found = [i for i, words in comments if words == _words(place.after)]
+        # A part of a comment will do, unless a whole one matches.
+        part = re.compile(rf"(?<!\w){re.escape(_words(place.after))}(?!\w)", re.IGNORECASE)
+        found = found or [i for i, words in comments if part.search(words)]
         if not found:
             hint = nearest(place.after, [words for _, words in comments]) if comments else "Give its line."
             raise InputError(f'{file} has no comment line "{place.after}". {hint}')
@@ -73,16 +83,21 @@ def find(place: Place, file: str, content: bytes, count: int | None = None) -> F
 
 
 def written(
-    files: Mapping[str, bytes], fields: Mapping[str, Fields], values: Mapping[str, Any]
+    files: Mapping[str, bytes],
+    fields: Mapping[str, Fields],
+    values: Mapping[str, Any],
+    dropped: Collection[tuple[str, Token]] = (),
 ) -> dict[str, bytes]:
-    """The files with these values in their fields. Only numbers that differ are touched."""
-    changes: dict[str, list[tuple[Token, float]]] = {}
+    """The files with these values in their fields, less those `dropped`. Only numbers that differ are touched."""
+    changes: dict[str, list[tuple[Token, float | None]]] = {}
+    for file, token in dropped:
+        changes.setdefault(file, []).append((token, None))
     for path, where in fields.items():
         numbers = [where.codes[values[path]]] if where.codes else np.ravel(values[path]).tolist()
         changes.setdefault(where.file, []).extend(
             (token, new)
             for token, new in zip(where.tokens, numbers, strict=True)
-            if new != token.number(where.file)
+            if new != token.number(where.file) and (where.file, token) not in dropped
         )
     edited = {file: replace_numbers(decode(files[file], file), new).encode() for file, new in changes.items()}
     return {**files, **edited}

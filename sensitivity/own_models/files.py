@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from sensitivity.errors import InputError
 from sensitivity.files.text import read_bytes
+from sensitivity.own_models.admb.record import OUTPUT_FILE, SETTINGS_FILE
 from sensitivity.own_models.model import ADMB_RESULTS, REQUEST_FILE, RESULT_FILE, admb_stem
 from sensitivity.own_models.process import needs_shell
 from sensitivity.own_models.schema import OwnSettings
@@ -20,6 +21,7 @@ class Files:
         self.contents: dict[str, bytes] = {}
         self._folder, self._installed = folder, b""
         results = [f"{admb_stem(settings)}.{kind}" for kind in ADMB_RESULTS] if settings.is_admb else []
+        results += [SETTINGS_FILE, OUTPUT_FILE]
         self._never = {name.lower() for name in (*results, REQUEST_FILE, RESULT_FILE, "unit.toml")}
 
     def digest(self) -> str:

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import math
-import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from sensitivity.errors import InputError, NotApplicable, SetupError
+from sensitivity.arrays import Floats
+from sensitivity.errors import InputError, NotApplicable
+from sensitivity.files.admb.par import Par
 from sensitivity.files.disk import source_hash
 from sensitivity.fitting.sampling import latin_hypercube
 from sensitivity.own_models import fields, process, python, results
+from sensitivity.own_models.admb import probes
 from sensitivity.own_models.admb import program as admb
-from sensitivity.own_models.model import REQUEST_FILE, RESULT_FILE, Model
+from sensitivity.own_models.model import REQUEST_FILE, RESULT_FILE, Model, admb_stem
+from sensitivity.own_models.tmb import exchange as tmb
 from sensitivity.protocol import Estimates, Fit, Parameter, Request, flatten
 
 DEFAULT_SECONDS = 3600.0
@@ -75,28 +79,43 @@ class OwnProblem:
         entries = {path: self.values[path] for path in settings.entries}
         held = [(p.path, p.labels, p.fixed and p.start.tolist()) for p in self.parameters]
         places = {path: [where.file, where.tokens, where.codes] for path, where in self.model.fields.items()}
-        return _digest(self.model.digest, code, outputs, entries, held, places)
+        wiring = [(entry.name, entry.terms) for entry in settings.entries.values()]
+        series = {key: source.model_dump() for key, source in settings.series.items()}
+        return _digest(
+            self.model.digest, code, outputs, entries, held, places, wiring, series, dict(self.model.keys)
+        )
 
     @cached_property
     def key(self) -> str:
         declared = self.model.settings.parameters.values()
         searches = [(p.start.tolist(), p.bounds) for p in self.parameters if not p.fixed]
-        order = [(given.name, given.phase) for given in declared]
+        order = [(given.name, given.phase, given.random) for given in declared]
         return _digest(source_hash("files/admb", "own_models"), self.objective_key, searches, order)
 
     def random_starts(self, count: int, seed: int) -> list[Estimates]:
-        """Draws the parameters that have a `search` range; if none has, every bounded scalar."""
-        declared, free = self.model.settings.parameters, [p for p in self.parameters if not p.fixed]
-        ranges = {p.path: tuple(declared[p.path].search or ()) for p in free if declared[p.path].search}
+        """Draws the parameters that have a `search` range; if none has, every bounded scalar.
+
+        Without those either, it draws around the starts: of the scalars or, failing them, of the vectors.
+        """
+        declared = self.model.settings.parameters
+        free = [
+            p
+            for p in self.parameters
+            if not (p.fixed or declared[p.path].random or declared[p.path].ignores_start)
+        ]
+        ranges: dict[str, Any] = {p.path: declared[p.path].search for p in free if declared[p.path].search}
         ranges = ranges or {p.path: p.bounds for p in free if p.labels is None and math.isfinite(p.bounds[0])}
+        for p in () if ranges else [p for p in free if p.labels is None] or free:
+            reach = np.maximum(0.5 * np.abs(p.start), 1.0)
+            ranges[p.path] = (p.start - reach, p.start + reach)
         drawn = [p for p in free if p.path in ranges]
         if not drawn:
             return []
         shares = iter(latin_hypercube(count, sum(p.start.size for p in drawn), seed).T)
         starts: list[Estimates] = [{} for _ in range(count)]
         for p in drawn:
-            low, high = np.clip(ranges[p.path], *p.bounds)
-            columns = [low + (high - low) * (0.02 + 0.96 * next(shares)) for _ in p.start]
+            lows, highs = (np.broadcast_to(end, p.start.shape) for end in np.clip(ranges[p.path], *p.bounds))
+            columns = [a + (b - a) * (0.02 + 0.96 * next(shares)) for a, b in zip(lows, highs, strict=True)]
             for start, row in zip(starts, np.transpose(columns).tolist(), strict=True):
                 start[p.path] = row[0] if p.labels is None else dict(zip(p.labels, row, strict=True))
         return starts
@@ -139,54 +158,85 @@ class OwnProblem:
     def solve(self, request: Request) -> Fit:
         message = self.message(request)
         try:
-            files = self._files(message)
+            with self.running(message, request.seconds) as (folder, ended):
+                fit = self._judged(folder, message, ended)
         except NotApplicable as reason:
             return Fit("na", str(reason))
-        with tempfile.TemporaryDirectory(prefix="sensitivity-", ignore_cleanup_errors=True) as scratch:
-            folder = Path(scratch)
-            try:
-                for name, content in files.items():
-                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                    (folder / name).write_bytes(content)
-                    (folder / name).chmod(0o700)  # any of them may be a program that another starts
-            except OSError as error:
-                raise SetupError(
-                    f"{folder}: the model's files cannot be copied there ({error.strerror}). Free some "
-                    "space, or set TMPDIR to another folder."
-                ) from None
-            ended = self._run(folder, message, request)
-            fit = self._judged(folder, message, ended)
+        declared = request.details and request.start is None and not request.hold
+        if declared and fit.ok and self.model.settings.is_admb and self.model.record is None:
+            fit = self._audited(fit, request.seconds)
         return replace(fit, details=fit.details | {"log": ended.log}) if ended.log else fit
+
+    @contextmanager
+    def running(
+        self, message: Mapping[str, Any], seconds: float, arguments: Sequence[str] = ()
+    ) -> Iterator[tuple[Path, process.Ended]]:
+        """Runs the model in a scratch folder, which lasts until its results are read."""
+        settings = self.model.settings
+        with process.scratch(self._files(message)) as folder:
+            if settings.python:
+                yield (
+                    folder,
+                    python.call(folder, settings.python, self.model.pickled, self._own(message), seconds),
+                )
+            else:
+                assert settings.program is not None
+                yield folder, process.run(folder, [*settings.program.command, *arguments], seconds)
+
+    def _audited(self, fit: Fit, seconds: float) -> Fit:
+        def probe(starts: Mapping[str, Floats], arguments: Sequence[str]) -> tuple[Par | None, str]:
+            message = self.message(Request())
+            for path, start in starts.items():
+                message["parameters"][path]["start"] = start.tolist()
+            with self.running(message, seconds, arguments) as (folder, ended):
+                return admb.par_in(folder, admb_stem(self.model.settings)), ended.log
+
+        def on_bound(p: Parameter) -> dict[str, str]:
+            return results.at_bounds(p, list(flatten({p.path: fit.estimates[p.path]}).values()), True)
+
+        return probes.audited(fit, self.parameters, probe, on_bound)
+
+    def _own(self, message: Mapping[str, Any]) -> dict[str, Any]:
+        """A program knows its entries by their keys, whatever their roles."""
+        tables = ("parameters", "inputs", "emphases", "settings")
+        keys = self.model.keys
+        return {**message, **{t: {keys.get(path, path): v for path, v in message[t].items()} for t in tables}}
+
+    def _by_path(self, result: Any) -> Any:
+        paths = {key: path for path, key in self.model.keys.items() if key != path}
+        for table in (
+            ("estimates", "standard_errors", "on_bound") if paths and isinstance(result, Mapping) else ()
+        ):
+            if isinstance(given := result.get(table), Mapping):
+                names = (str(name).partition("[") for name in given)
+                renamed = (paths.get(key, key) + bracket + label for key, bracket, label in names)
+                result = {**result, table: dict(zip(renamed, given.values(), strict=True))}
+        return result
 
     def _files(self, message: Mapping[str, Any]) -> dict[str, bytes]:
         model, values = self.model, dict(self.values)
         for path, asked in message["parameters"].items():
-            if model.settings.is_admb or f"{path}.fixed" in model.fields:
+            if model.settings.is_admb and not model.is_private or f"{path}.fixed" in model.fields:
                 if np.any(asked["fixed"]) != np.all(asked["fixed"]):
                     raise NotApplicable(f"the program cannot hold one element of {path} and fit the rest")
                 held = f"{path}.fixed"
                 values[held] = model.checked(held, bool(np.all(asked["fixed"])), values[held])
-        files = fields.written(model.files, model.fields, values)
+        files = fields.written(model.files, model.fields, values, model.dropped)
         if model.settings.is_admb:
-            return admb.with_starts(files, model.settings, message)
-        return files | ({REQUEST_FILE: json.dumps(message).encode()} if model.settings.program else {})
+            return admb.for_fit(files, model, message)
+        request = tmb.request(model, message) if model.settings.is_tmb else self._own(message)
+        return files | ({REQUEST_FILE: json.dumps(request).encode()} if model.settings.program else {})
 
-    def _run(self, folder: Path, message: Mapping[str, Any], request: Request) -> process.Ended:
-        settings = self.model.settings
-        if settings.python:
-            return python.call(folder, settings.python, self.model.pickled, message, request.seconds)
-        assert settings.program is not None
-        return process.run(folder, settings.program.command, request.seconds)
-
-    def _judged(self, folder: Path, message: Mapping[str, Any], ended: process.Ended) -> Fit:
+    def _judged(self, folder: Path, message: dict[str, Any], ended: process.Ended) -> Fit:
         settings = self.model.settings
         if ended.failure and not (settings.is_admb and admb.stopped_at_hessian(ended)):
             return Fit("fc", ended.failure, interrupted=True)
         try:
             if settings.is_admb:
-                result = admb.read_result(folder, settings, message, ended.log)
+                result = admb.read_result(folder, self.model, message, ended.log)
             else:
                 result = ended.result if settings.python else results.read_json(folder / RESULT_FILE)
+                result = result if settings.is_tmb else self._by_path(result)
             return results.judge(result, settings, message, self.parameters)
         except InputError as error:
             # Not stored for good: the program may have failed for a passing reason, such as a full disk.

@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any, NamedTuple
 
+from sensitivity.errors import SetupError
 from sensitivity.own_models import watchdog
 
 LOG_BYTES = 100_000  # of a longer log, the beginning and the end are kept
@@ -24,6 +26,23 @@ class Ended(NamedTuple):
 
 def too_long(seconds: float) -> str:
     return f"the model ran past its time limit of {seconds:g} s"
+
+
+@contextmanager
+def scratch(files: Mapping[str, bytes]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="sensitivity-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        try:
+            for file, content in files.items():
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                (folder / file).write_bytes(content)
+                (folder / file).chmod(0o700)  # any of them may be a program that another starts
+        except OSError as error:
+            raise SetupError(
+                f"{folder}: the model's files cannot be copied there ({error.strerror}). Free some "
+                "space, or set TMPDIR to another folder."
+            ) from None
+        yield folder
 
 
 def run(folder: Path, command: Sequence[str], seconds: float) -> Ended:

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 
 from sensitivity.errors import InputError, NotApplicable, nearest, raise_all
-from sensitivity.files.admb.par import labelled_blocks
+from sensitivity.files.admb.par import is_fitted, labelled_blocks
 from sensitivity.files.settings import TomlFile
 from sensitivity.files.text import decode
-from sensitivity.own_models import fields
+from sensitivity.own_models import fields, roles
+from sensitivity.own_models.admb import control
 from sensitivity.own_models.admb import program as admb
+from sensitivity.own_models.admb.record import Record
 from sensitivity.own_models.files import Files
+from sensitivity.own_models.missing import missing_codes
 from sensitivity.own_models.model import Model, checked_value
-from sensitivity.own_models.schema import TABLES, OwnParameter, OwnSettings, Place, Value
+from sensitivity.own_models.schema import RESERVED, TABLES, OwnParameter, OwnSettings, Place, Value
 
 _PATH = re.compile(r"\w[\w-]*(\.\w[\w-]*)*")
-# The other columns of the result tables.
-_RESERVED = {"unit", "scenario", "description", "status", "reason", "minimum", "objective", "max_gradient"}
-_RESERVED |= {"hits", "method", "point", "split", "notes", "sd_ratio", "hessian_ok", "on_bound"}
-_RESERVED |= {"log", "verdict", "reasons", "kind", "scenarios", "responsible"}
 
 
 def declarations(
@@ -46,29 +45,46 @@ class Reader:
         self.toml, self.pickled = toml, pickled
         self.problems: list[str] = []
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.fields: dict[str, fields.Fields] = {}
         self.labels: dict[str, tuple[str, ...] | None] = {}
         self.values: dict[str, Any] = {}
-        self.settings = self._settings()
+        self.keys: dict[str, str] = {}
+        self.empty: list[str] = []
+        self.record: Record | None = None
+        self.settings = self._with_roles(self._settings())
         self.files = Files(toml.path.parent, self.settings)
 
     def read(self) -> Model:
         settings = self.settings
         self._code()
+        self._record()
         raise_all(self.problems)
         for path, parameter in settings.parameters.items():
             with self._about(f"parameters.{path}"):
                 self._parameter(path, parameter)
+        for path in self.empty:
+            del settings.parameters[path]
         for table in TABLES[1:]:
             for path, entry in getattr(settings, table).items():
                 with self._about(f"{table}.{path}"):
                     self._value(table, path, entry)
         self.notes += self.toml.notes
         self._names()
-        self._admb_settings()
+        self._exchange_settings()
         raise_all(self.problems)
+        if settings.is_admb:
+            self._admb_notes()
+        files = self.files
         return Model(
-            settings, self.files.contents, self.files.digest(), self.fields, self.labels, self.pickled
+            settings,
+            files.contents,
+            files.digest(),
+            self.fields,
+            self.labels,
+            self.pickled,
+            self.keys,
+            self.record,
         )
 
     @contextmanager
@@ -79,6 +95,8 @@ class Reader:
             self._fault(key, str(error))
 
     def _fault(self, key: str, text: str) -> None:
+        table, _, path = key.partition(".")
+        key = f"{table}.{self.keys[path]}" if table in TABLES and path in self.keys else key
         self.problems.append(f"{self.toml.place(key)}: {key}: {text}{'' if text[-1] in '.?' else '.'}")
 
     def _settings(self) -> OwnSettings:
@@ -97,6 +115,39 @@ class Reader:
                 for path, entry in entries
             }
         return replace(self.toml, content=content).validate(OwnSettings)
+
+    def _with_roles(self, settings: OwnSettings) -> OwnSettings:
+        """An entry that has a role goes by that path from here on."""
+        tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+        keys: dict[str, str] = {}
+        for table in TABLES:
+            for key, entry in getattr(settings, table).items():
+                path = entry.role or key
+                if entry.role and (fault := roles.fault(table, path)):
+                    self._fault(f"{table}.{key}.role", fault)
+                elif keys.setdefault(path, key) != key:
+                    self._fault(
+                        f"{table}.{key}", f"{keys[path]} has the role {path} too. Keep it on one of them"
+                    )
+                named = table == "parameters" and (settings.is_admb or settings.is_tmb)
+                own = {"label": entry.label or key} | ({"name": entry.name or key} if named else {})
+                tables[table][path] = entry.model_copy(update=own) if entry.role else entry
+        raise_all(self.problems)
+        self.keys = keys
+        if count := roles.assumed(self.toml.text):
+            self.notes.append(
+                f"{count} of its roles {'is' if count == 1 else 'are'} marked as assumed in unit.toml."
+            )
+        return settings.model_copy(update=tables)
+
+    def _record(self) -> None:
+        program = self.settings.program
+        if program and program.imported and not self.problems:
+            with self._about("program.imported"):
+                file = self.files.add(program.imported)
+                self.record = Record.read(self.files.contents[file], file)
+                for text in self.record.faults(self.files.contents):
+                    self._fault("program.imported", text)
 
     def _code(self) -> None:
         program, python, files = self.settings.program, self.settings.python, self.files
@@ -139,6 +190,15 @@ class Reader:
         if start is None:
             start = self._from_pin(path, given)
         labels = given.labels
+        if given.index:
+            if labels or not 0 <= given.index[1] - given.index[0] < 1_000_000:
+                raise InputError(
+                    "index is the first and the last of a vector, as in [1986, 2017], in place of labels."
+                )
+            labels = [str(i) for i in range(given.index[0], given.index[1] + 1)]
+        if start == [] and not labels:
+            self.empty.append(path)  # ADMB neither reads nor writes a vector of length 0
+            return
         if isinstance(start, dict):
             labels = labels or list(start)
             if set(labels) != set(start):
@@ -173,7 +233,10 @@ class Reader:
         if not (program and program.pin):
             raise InputError("start is missing. Add it, as in start = 0.")
         file = self.files.add(program.pin)
-        blocks = labelled_blocks(decode(self.files.contents[file], file), file)
+        text = decode(self.files.contents[file], file)
+        blocks = labelled_blocks(text, file)
+        if name not in blocks and re.search(rf"^#\s*{re.escape(name)}\s*:?\s*$", text, re.MULTILINE):
+            return []
         if name not in blocks:
             hint = nearest(name, blocks) if blocks else "Use a copy of a .par file, which names them all."
             raise InputError(f'{file} has no line "# {name}:". {hint}')
@@ -187,6 +250,8 @@ class Reader:
         numbers = [token.number(file) for token in blocks[name]]
         sizes = {
             key: len(part.labels or (part.start if isinstance(part.start, list | dict) else [0]))
+            if not part.index
+            else part.index[1] - part.index[0] + 1
             for key, part in self.settings.parameters.items()
             if (part.name or key) == name
         }
@@ -199,13 +264,13 @@ class Reader:
             first = sum(list(sizes.values())[: list(sizes).index(path)])
             numbers = numbers[first : first + sizes[path]]
         # A single number would be taken for every label.
-        return numbers if len(numbers) > 1 or given.labels else numbers[0]
+        return numbers if len(numbers) > 1 or given.labels or given.index else numbers[0]
 
     def _value(self, table: str, path: str, entry: Value) -> None:
         value = entry.value
         if entry.at:
             value = self._find(path, entry.at, 1 if entry.choices else None)
-        elif self.settings.is_admb:
+        elif self.settings.is_admb and not entry.terms:
             raise InputError(
                 'ADMB reads it from a file. Replace value by at = { file = "...", after = "..." }.'
             )
@@ -218,6 +283,16 @@ class Reader:
             raise InputError("must be a number, without quotes. A choice belongs under [settings].")
         if table == "components" and (isinstance(value, list) or value < 0):
             raise InputError("an emphasis is one number, 0 or more.")
+        if entry.terms and (
+            table != "components" or not (self.settings.is_tmb or self.record and self.record.blocks)
+        ):
+            raise InputError("terms are only for the components of an imported model. Remove them.")
+        if entry.at and entry.missing is None and table == "inputs" and (codes := missing_codes(value)):
+            entry = self.settings.inputs[path] = entry.model_copy(update={"missing": codes})
+            self.notes.append(
+                f"In {path}, {' and '.join(f'{code:g}' for code in codes)} is taken to mean a missing value, and is "
+                "never changed. If it is a real one, add missing = []."
+            )
         self.values[path] = checked_value(path, entry, value, value)
 
     def _names(self) -> None:
@@ -228,7 +303,7 @@ class Reader:
             for path in sorted(parents.intersection(getattr(settings, table))):
                 self._fault(f"{table}.{path}", "other paths begin with this one. Rename it")
         for key in settings.quantities:
-            if key in _RESERVED or not re.fullmatch(r"\w[\w-]*", key):
+            if key in RESERVED or not re.fullmatch(r"\w[\w-]*", key):
                 self._fault(
                     f"quantities.{key}",
                     "this cannot head a column of results. Use another word, and put the full name in label",
@@ -238,20 +313,50 @@ class Reader:
                 "headline", f"it is not a quantity. {nearest(settings.headline, settings.quantities)}"
             )
 
-    def _admb_settings(self) -> None:
-        settings = self.settings
+    def _exchange_settings(self) -> None:
+        settings, private = self.settings, bool(self.record and self.record.blocks)
         if settings.is_admb:
             for key, text in admb.faults(settings, self.files.contents):
                 self._fault(key, text)
-            return
-        sections = [("program", settings.code, {"stem", "pin", "objective", "sd_ratio"})]
-        for key, section, only_admb in [
-            *sections,
-            *(
-                (f"quantities.{k}", q, {"rep", "std", "par", "element"})
-                for k, q in settings.quantities.items()
-            ),
-            *((f"parameters.{k}", p, {"name"}) for k, p in settings.parameters.items()),
-        ]:
-            for name in sorted(section.model_fields_set & only_admb):
-                self._fault(f"{key}.{name}", 'this is only for exchange = "admb". Remove it')
+        if self.record and private and not self.problems:
+            for key, text in control.faults(self.record, settings, self.labels):
+                self._fault(key, text)
+        outputs = {f"{t}.{k}": q for t in ("quantities", "series") for k, q in getattr(settings, t).items()}
+        sections: dict[str, Any] = {"program": settings.code, **outputs}
+        sections |= {f"{t}.{self.keys[k]}": e for t in TABLES for k, e in getattr(settings, t).items()}
+        admb_only, imported = 'exchange = "admb"', "an imported model"
+        limited = [
+            ({"stem", "pin", "objective", "sd_ratio", "imported", "rep", "std", "par", "random"}, admb_only, settings.is_admb),
+            ({"element", "name"}, admb_only, settings.is_admb or settings.is_tmb),
+            ({"variable"}, imported, private or settings.is_tmb),
+            ({"summary", "script"}, "an imported R script", settings.is_tmb),
+        ]  # fmt: skip
+        for names, owner, allowed in limited:
+            for key, section in () if allowed else sections.items():
+                for name in sorted(section.model_fields_set & names):
+                    self._fault(f"{key}.{name}", f"this is only for {owner}. Remove it")
+        if settings.series and not (private or settings.is_tmb):
+            self._fault("series", f"this is only for {imported}. Remove it")
+
+    def _admb_notes(self) -> None:
+        settings, program = self.settings, self.settings.program
+        assert program is not None
+        pin = self.files.contents[self.files.add(program.pin)] if program.pin else b""
+        if is_fitted(decode(pin, program.pin)) and not all(
+            p.start is not None for p in settings.parameters.values()
+        ):
+            self.warnings.append(
+                f"{program.pin} is the .par of a finished fit, so every start is already an estimate, and the "
+                "changes to starts and change 103 will mislead. Run the model with -maxfn 0 -nohess, and use that .par."
+            )
+        if self.record is None:
+            whole = admb.whole_fields(settings, self.toml.path.parent, self.files.contents)
+            for table in TABLES[1:]:
+                for path, entry in getattr(settings, table).items():
+                    where = self.fields.get(path)
+                    if (
+                        where
+                        and not where.codes
+                        and any((where.file, token) in whole for token in where.tokens)
+                    ):
+                        getattr(settings, table)[path] = entry.model_copy(update={"whole": True})

@@ -15,10 +15,11 @@ from sensitivity.files.text import decode, read_bytes
 from sensitivity.own_models.schema import OwnSettings
 from sensitivity.protocol import GRADIENT_LIMIT, SD_RATIO_LIMITS, Estimates, Fit, Parameter, name_elements
 
-_TABLES = ("quantities", "estimates", "components", "standard_errors", "series")
+_TABLES = ("quantities", "estimates", "components", "standard_errors", "series", "on_bound")
 _KEYS = ("objective", "max_gradient", "hessian_ok", "sd_ratio", "failure", "notes", *_TABLES)
 _R_MISSING = (None, "NA", "NaN", "Inf", "-Inf")
 _ON_BOUND = 1e-6  # of the range; ADMB's bounded parameters approach a bound without reaching it
+_CENTRED = (1e-3, 0.05)  # the same for a dev_vector, and how far past its bound ADMB's centring may take it
 
 
 def read_json(path: Path) -> Any:
@@ -114,7 +115,11 @@ def judge(
         if not isinstance(hessian_ok, bool):
             raise InputError(f"the model gave hessian_ok as {str(hessian_ok)[:40]!r}. Give true or false.")
         if not hessian_ok:
-            evidence = " (ADMB said so, or gave no standard errors)" if settings.is_admb else ""
+            evidence = (
+                " (ADMB found an eigenvalue of 0 or less, or gave no standard errors)"
+                if settings.is_admb
+                else ""
+            )
             failures.append(f"the Hessian is not positive definite{evidence}")
     if result.get("sd_ratio") is not None:
         ratio = _number("sd_ratio", result["sd_ratio"])
@@ -122,10 +127,13 @@ def judge(
             failures.append(f"the ratio of input to fitted sd is {ratio:.3g}, outside 0.98-1.02")
     if not failures and (undefined := [key for key, value in quantities.items() if not math.isfinite(value)]):
         failures.append(f"the model gives no value for {', '.join(undefined)}")
-    estimates, on_bound = _estimates(_table(result, "estimates"), message, parameters)
+    estimates, on_bound = _estimates(_table(result, "estimates"), message, parameters, settings.is_admb)
+    on_bound |= {str(name): str(_single(side)) for name, side in _table(result, "on_bound").items()}
     if failures and on_bound:
         failures.append(f"on a bound: {name_elements(list(on_bound))}")
     notes = result.get("notes") or []
+    details = _series(_table(result, "series")) if message["details"] or settings.series else {}
+    biomass = [value for value in details.get("series", {}).get("biomass", []) if value is not None]
     return Fit(
         "fc" if failures else "ok",
         "; ".join(failures),
@@ -138,13 +146,15 @@ def judge(
         components=_finite(result, "components"),
         estimates=estimates,
         standard_errors={} if failures else _finite(result, "standard_errors"),
-        details=_series(_table(result, "series")) if message["details"] else {},
+        details=details if message["details"] else {},
+        mean_biomass=sum(biomass) / len(biomass) if biomass else None,
+        scale_on_bound=on_bound.get("population.log_scale") == "upper",
         notes=[str(note) for note in (notes if isinstance(notes, list) else [notes])],
     )
 
 
 def _estimates(
-    given: Mapping[str, Any], message: Mapping[str, Any], parameters: Sequence[Parameter]
+    given: Mapping[str, Any], message: Mapping[str, Any], parameters: Sequence[Parameter], is_admb: bool
 ) -> tuple[Estimates, dict[str, str]]:
     """Also makes sure that the model kept to the bounds and fixed values that it was given."""
     estimates: Estimates = {}
@@ -161,19 +171,36 @@ def _estimates(
             raise InputError(f"the estimates of {p.path} are not {p.start.size} finite numbers.")
         estimates[p.path] = dict(zip(p.labels, values, strict=True)) if p.labels else values[0]
         (low, high), starts, fixed = p.bounds, np.ravel(asked["start"]), np.ravel(asked["fixed"])
-        near = _ON_BOUND * (high - low) if math.isfinite(low) else 0.0
+        past = _margins(p, values, is_admb)[1]
         for name, value, start, held in zip(p.element_names(), values, starts, fixed, strict=True):
             if held and not math.isclose(value, start, rel_tol=1e-5, abs_tol=1e-9):
                 raise InputError(
                     f"{name} was to stay at {start:.8g}, but the model gave {value:.8g}. Check that it holds fixed parameters and writes all their digits."
                 )
-            if not held and not low - near <= value <= high + near:
+            if not held and not low - past <= value <= high + past:
                 raise InputError(
                     f"the model gave {name} as {value:.8g}, outside its bounds [{low:g}, {high:g}]. Check that it uses these bounds."
                 )
-            if not held and min(value - low, high - value) <= near:
-                on_bound[name] = "lower" if value - low <= near else "upper"
+        free = {name for name, held in zip(p.element_names(), fixed, strict=True) if not held}
+        on_bound |= {name: side for name, side in at_bounds(p, values, is_admb).items() if name in free}
     return estimates, on_bound
+
+
+def _margins(p: Parameter, values: Sequence[float], is_admb: bool) -> tuple[float, float]:
+    """How near a bound an estimate rests on it, and how far past it one may be."""
+    width = p.bounds[1] - p.bounds[0] if math.isfinite(p.bounds[0]) else 0.0
+    centred = is_admb and len(values) > 1 and abs(sum(values)) <= 1e-5 * sum(map(abs, values))
+    near, past = _CENTRED if centred else (_ON_BOUND, _ON_BOUND)
+    return near * width, past * width
+
+
+def at_bounds(p: Parameter, values: Sequence[float], is_admb: bool) -> dict[str, str]:
+    (low, high), near = p.bounds, _margins(p, values, is_admb)[0]
+    return {
+        name: "lower" if value - low <= near else "upper"
+        for name, value in zip(p.element_names(), values, strict=True)
+        if min(value - low, high - value) <= near
+    }
 
 
 def _series(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,10 @@ from sensitivity.files.settings import Positive, Section
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
 TABLES = ("parameters", "inputs", "components", "settings")
+# The other columns of the result tables.
+RESERVED = {"unit", "scenario", "description", "status", "reason", "minimum", "objective", "max_gradient"}
+RESERVED |= {"hits", "method", "point", "split", "notes", "sd_ratio", "hessian_ok", "on_bound"}
+RESERVED |= {"log", "verdict", "reasons", "kind", "scenarios", "responsible"}
 
 
 class Place(Section):
@@ -30,7 +34,11 @@ class Place(Section):
 
 class OwnParameter(Bounded):
     label: Text | None = None
+    role: Text | None = None
     labels: list[str] | None = None
+    index: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
+    random: bool = False
+    ignores_start: bool = False
     search: Bounds | None = None
     name: Text | None = None
     bounds_at: Place | None = None
@@ -54,6 +62,12 @@ class Value(Section):
     at: Place | None = None
     limits: Bounds | None = None
     choices: dict[str, float] | list[str] | None = None
+    role: Text | None = None
+    name: Text | None = None
+    missing: list[float] | None = None
+    whole: bool = False
+    log: bool = False
+    terms: list[Count] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -68,17 +82,22 @@ class Value(Section):
 
 
 class Source(Section):
-    """Where ADMB leaves a number: under a label in the .rep, or a name in the .std or .par."""
+    """Where ADMB leaves a number: under a label in the .rep, or a name in the .std or .par.
+
+    An imported model also gives its variables, and one from R a `summary` of a table's rows.
+    """
 
     rep: Text | None = None
     std: Text | None = None
     par: Text | None = None
+    variable: Text | None = None
+    summary: Literal["sum", "mean", "sum_exp"] | None = None
     element: int | None = None
 
     @model_validator(mode="after")
     def _one_file(self) -> Self:
-        if sum(name is not None for name in (self.rep, self.std, self.par)) > 1:
-            raise ValueError("give just one of rep, std and par")
+        if sum(name is not None for name in (self.rep, self.std, self.par, self.variable)) > 1:
+            raise ValueError("give just one of rep, std, par and variable")
         if self.element == 0:
             raise ValueError("element counts from 1, or back from -1 for the last")
         return self
@@ -103,11 +122,13 @@ class Code(Section):
 
 class Program(Code):
     command: Annotated[list[Text], BeforeValidator(_words), Field(min_length=1)]
-    exchange: Literal["admb", "json"]
+    exchange: Literal["admb", "json", "tmb"]
     stem: Text | None = None
     pin: Text | None = None
     objective: Source | None = None
     sd_ratio: Source | None = None
+    imported: Text | None = None
+    script: Text | None = None
 
 
 class Python(Code):
@@ -127,6 +148,7 @@ class OwnSettings(Section):
     components: dict[str, Value] = {}
     settings: dict[str, Value] = {}
     quantities: dict[str, Output]
+    series: dict[str, Source] = {}
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
@@ -145,6 +167,10 @@ class OwnSettings(Section):
     @property
     def is_admb(self) -> bool:
         return self.program is not None and self.program.exchange == "admb"
+
+    @property
+    def is_tmb(self) -> bool:
+        return self.program is not None and self.program.exchange == "tmb"
 
     @property
     def entries(self) -> dict[str, Value]:

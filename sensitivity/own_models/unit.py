@@ -5,16 +5,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
 from sensitivity.errors import NotApplicable
 from sensitivity.files.settings import TomlFile, assign, value_at
 from sensitivity.own_models import fields
+from sensitivity.own_models.admb import peel
+from sensitivity.own_models.admb import program as admb
 from sensitivity.own_models.model import Model
 from sensitivity.own_models.problem import OwnProblem
 from sensitivity.own_models.reader import Reader, declarations
+from sensitivity.own_models.roles import LAST_YEAR
 from sensitivity.own_models.schema import TABLES
-from sensitivity.protocol import Quantity
+from sensitivity.protocol import Quantity, Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +27,14 @@ class OwnUnit:
     notes: Sequence[str] = field(repr=False)
     text: str = field(repr=False)
     warnings: Sequence[str] = field(default=(), repr=False)
-    last_year: int | None = None
 
     @classmethod
     def read(cls, toml: TomlFile, pickled: bytes | None = None) -> Self:
         reader = Reader(toml, pickled)
         model = reader.read()
-        notes = (*reader.notes, *OwnProblem(model, reader.values).notes)
+        notes = (*reader.notes, *reader.warnings, *OwnProblem(model, reader.values).notes)
         name = model.settings.name or toml.path.resolve().parent.name
-        return cls(name, model, reader.values, notes, toml.text)
+        return cls(name, model, reader.values, notes, toml.text, tuple(reader.warnings))
 
     @property
     def description(self) -> str:
@@ -52,13 +52,21 @@ class OwnUnit:
     @cached_property
     def _tree(self) -> dict[str, Any]:
         tree: dict[str, Any] = {}
-        entries = self.model.settings.entries
         for path, value in self.values.items():
-            assign(tree, path, np.array(value) if path in entries and isinstance(value, list) else value)
+            assign(tree, path, self.model.shown(path, value))
         return tree
 
+    def _path(self, given: str) -> str:
+        """An entry with a role also answers to its own key."""
+        for path, key in self.model.keys.items():
+            if key != path and (given == key or given.startswith(f"{key}.")):
+                return path + given[len(key) :]
+        return given
+
     def get(self, path: str) -> Any:
-        return value_at(self._tree, path)
+        if (role := self._path(path)) != path and role in self.model.settings.parameters:
+            raise NotApplicable(f"{path} goes by its role; aim at {role}")
+        return value_at(self._tree, role)
 
     def members(self, path: str) -> list[str]:
         found = self.get(path)
@@ -68,16 +76,39 @@ class OwnUnit:
         return {path: entry.label or path for path, entry in self.model.settings.inputs.items()}
 
     def changed(self, edits: Mapping[str, Any]) -> Self:
-        values = dict(self.values)
-        for path, value in edits.items():
+        values, edits = dict(self.values), {self._path(path): value for path, value in edits.items()}
+        idle = {f"{path}.start": p for path, p in self.model.settings.parameters.items() if p.ignores_start}
+        for path in edits if edits.keys() <= idle.keys() else ():
+            name = idle[path].label or path.removesuffix(".start")
+            raise NotApplicable(f"the model does not use the start of {name}")
+        for path, value in ((path, value) for path, value in edits.items() if path not in idle):
             if path not in values:
                 self.get(path)
                 raise NotApplicable(f"{path} is a group of settings, which this unit cannot replace")
             values[path] = self.model.checked(path, value, values[path])
         return replace(self, values=values)
 
+    @property
+    def last_year(self) -> int | None:
+        year = self.values.get(LAST_YEAR)
+        return int(year) if isinstance(year, int | float) else None
+
     def peeled(self, years: int) -> Self:
-        raise NotApplicable("the data of its own model cannot be cut by year")
+        if self.last_year is None:
+            raise NotApplicable(
+                f'the data of its own model cannot be cut by year; give role = "{LAST_YEAR}" to the input that '
+                "holds its last year"
+            )
+        unit = self.changed({LAST_YEAR: self.last_year - years})
+        if self.model.record is None:
+            return unit  # the model itself must leave out the later years
+        model = peel.peeled(self.model, self.model.keys[LAST_YEAR], self.last_year - years)
+        values = dict(unit.values)
+        for path in model.settings.parameters:
+            if labels := model.labels[path]:
+                starts = dict(zip(self.model.labels[path] or (), values[f"{path}.start"], strict=True))
+                values[f"{path}.start"] = [starts[label] for label in labels]
+        return replace(unit, model=model, values=values)
 
     @cached_property
     def _problem(self) -> OwnProblem:
@@ -93,11 +124,13 @@ class OwnUnit:
 
         edits = dict(edits or {})
         top = {key: edits.pop(key) for key in ("name", "description") if key in edits}
-        values, document = self.changed(edits).values, tomlkit.parse(self.text)
+        edits = {self._path(path): value for path, value in edits.items()}
+        changed, document = self.changed(edits), tomlkit.parse(self.text)
+        values = changed.values
         document.update(({} if self.model.settings.name else {"name": self.name}) | top)
         for table in TABLES:
             for keys, given in declarations(document.unwrap().get(table, {})):
-                path, parent = ".".join(keys), document[table]
+                path, parent = self._path(".".join(keys)), document[table]
                 for key in keys[:-1]:
                     parent = parent[key]  # type: ignore[index]
                 parts = {f"{path}.{part}": part for part in ("start", "bounds", "fixed")} | {path: "value"}
@@ -108,7 +141,9 @@ class OwnUnit:
                         value = dict(zip(self.model.labels[path] or (), value, strict=True))
                     holder[parts[edit] if isinstance(given, dict) else keys[-1]] = inline_value(value)
         placed = {path: where for path, where in self.model.fields.items() if path in edits}
+        restarted = self.model.settings.is_admb and any(path.endswith(".start") for path in edits)
         return {
             "unit.toml": tomlkit.dumps(document).encode(),
             **fields.written(self.model.files, placed, values),
+            **(admb.for_hand(self.model, changed.problem().message(Request())) if restarted else {}),
         }

@@ -65,11 +65,11 @@ def spell(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def replace_numbers(text: str, changes: Iterable[tuple[Token, float]]) -> str:
-    """The file with these fields changed, and its layout and comments as they were."""
+def replace_numbers(text: str, changes: Iterable[tuple[Token, float | None]]) -> str:
+    """The file with these fields changed or, for None, removed, and its layout and comments as they were."""
     parts, position = [], 0
     for token, value in sorted(changes, key=lambda change: change[0].offset):
-        parts += [text[position : token.offset], spell(value)]
+        parts += [text[position : token.offset], "" if value is None else spell(value)]
         position = token.offset + len(token.text.partition("#")[0])
     return "".join([*parts, text[position:]])
 

@@ -68,6 +68,12 @@ def read_par(text: str, name: object) -> Par:
     return Par(int(header[1]), objective, abs(gradient), values, step)
 
 
+def is_fitted(text: str) -> bool:
+    """Whether this is the .par of a fit. A run with -maxfn 0 writes a gradient of 0."""
+    header = _HEADER.match(text.lstrip())
+    return bool(header and re.search("[1-9]", header[3].lower().partition("e")[0]))
+
+
 def write_pin(starts: Mapping[str, ArrayLike]) -> str:
     """Every `init_` parameter, estimated or not, in the order of the PARAMETER_SECTION."""
     return write_dat({f"{label}:": values for label, values in starts.items()})

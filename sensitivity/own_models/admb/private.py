@@ -1,0 +1,139 @@
+"""The private copy of a template, in which starts, bounds, phases and weights can be set for each fit."""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sensitivity.errors import InputError, SetupError
+from sensitivity.own_models.admb.template import Declaration, Template
+
+HEADER = Path(__file__).with_name("sensitivity.hpp")
+_STEM = "sensitivity_model"  # the admb script cannot take every file name
+_SECONDS = 3600
+
+Edit = tuple[int, int, str]
+
+
+def private_text(template: Template, weighted: Mapping[int, tuple[int, int]]) -> str:
+    """`weighted` gives the span of each term of the objective that gets a weight, by its number."""
+    text = template.text
+    edits: list[Edit] = []
+    for number, (start, end) in weighted.items():
+        edits += [(start, start, f"sens::weight<{number}>()*("), (end, end, ")")]
+    for item in template.data:
+        if item.is_read and item.is_numeric:
+            end = text.index("\n", item.span[1]) + 1
+            edits.append((end, end, f'  !!sens::data("{item.name}",{item.name});\n'))
+    definitions = [f'  #include "{HEADER.name}"\n']
+    for parameter in template.parameters if template.has_random_effects else ():
+        if redeclared := _redeclared(parameter, definitions):
+            edits.append((*parameter.span, redeclared))
+    shown = "".join(
+        f'    sens::variable("{v.name}",{v.name});\n'
+        for v in template.variables
+        if re.fullmatch(r"(sdreport_|likeprof_)?(number|vector)", v.kind)
+    )
+    shown += "".join(
+        f'    sens::shape("{v.name}",{v.name});\n'
+        for v in template.parameters
+        if re.fullmatch(r"(init|random_effects)_(bounded_)?(dev_)?vector", v.kind)
+    )
+    after_parameters = template.section("PARAMETER").end  # type: ignore[union-attr]
+    final = template.section("FINAL")
+    for kind, heading, otherwise, lines in (
+        ("PRELIMINARY_CALC", "PRELIMINARY_CALCS", after_parameters, "  sens::Starts sens_starts;\n"),
+        (
+            "REPORT",
+            "REPORT",
+            final.start if final else len(text),
+            f"  sens::Results sens_results([&]{{\n{shown}  }});\n",
+        ),
+        ("GLOBALS", "GLOBALS", 0, "".join(definitions)),
+    ):
+        if section := template.section(kind):
+            at = section.end if kind == "GLOBALS" else section.body
+            edits.insert(0, (at, at, lines))
+        else:
+            edits.append((otherwise, otherwise, f"{heading}_SECTION\n{lines}"))
+    parts, position = [], 0
+    for start, end, new in sorted(edits, key=lambda edit: edit[0]):
+        parts += [text[position:start], new]
+        position = end
+    return "".join([*parts, text[position:]])
+
+
+def _redeclared(parameter: Declaration, definitions: list[str]) -> str | None:
+    """ADMB takes only plain names in a declaration, so each limit becomes a macro."""
+    if parameter.limits is None or not parameter.is_numeric or parameter.kind.startswith("random"):
+        return None
+    name, arguments = parameter.name, list(parameter.ranges)
+    each = re.search(r"(number|vector|matrix)_vector$", parameter.kind) and "dev_" not in parameter.kind
+    for what, written in zip(("lower", "upper", "phase"), parameter.limits, strict=True):
+        if not written:
+            continue
+        if not each:
+            call = f'{"int" if what == "phase" else "double"}(sens::limit("{what}","{name}",{written}))'
+        elif what == "phase":
+            call = f'sens::phases("{name}",{arguments[0]},{arguments[1]},{written})'
+        else:
+            call = f'sens::limits("{what}","{name}",{arguments[0]},{arguments[1]},{written})'
+        arguments.append(f"SENS_{what}_{len(definitions)}")
+        definitions.append(f"  #define {arguments[-1]} {call}\n")
+    return f"{parameter.kind} {name}({','.join(arguments)})"
+
+
+def compiler() -> str | None:
+    return shutil.which("admb")
+
+
+class NotCompiled(InputError):
+    """ADMB or the C++ compiler refused the text."""
+
+
+def compiled(template: Template, text: str, folder: Path) -> tuple[bytes, str]:
+    """The executable, and the ending of its name. `folder` holds whatever the template includes."""
+    (folder / f"{_STEM}.tpl").write_bytes(text.encode())
+    shutil.copy(HEADER, folder)
+    random = template.has_random_effects or re.search(r"^SEPARABLE_FUNCTION", text, re.MULTILINE)
+    command = [compiler() or "admb", *(["-r"] if random else []), _STEM]
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=_SECONDS,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise SetupError(
+            f"{command[0]} did not run to its end ({error}). Check that it compiles a model by hand."
+        ) from None
+    for ending in ("", ".exe"):
+        if (built := folder / f"{_STEM}{ending}").is_file():
+            content = built.read_bytes()
+            built.unlink()
+            return content, ending
+    raise NotCompiled(_refusal(template, text, folder, done.stdout.decode(errors="replace").split("\n")))
+
+
+def _refusal(template: Template, text: str, folder: Path, log: Sequence[str]) -> str:
+    """The compiler names a line of the C++, which is found again in the template by its text."""
+    errors = [line.strip() for line in log if re.search(r"\berror\b|undefined ref", line, re.IGNORECASE)]
+    said = (errors or [line.strip() for line in log if line.strip()] or ["it printed nothing"])[0]
+    written, source = "", folder / f"{_STEM}.cpp"
+    if (found := re.search(rf"{_STEM}\.cpp[:(](\d+)[\d:)]*\s*(.*)", said)) and source.is_file():
+        written = "".join(source.read_text(errors="replace").split("\n")[int(found[1]) - 1 :][:1])
+        said = found[2]
+    elif found := re.search(r"[Ll]ine (\d+)", "\n".join(log)):
+        written = "".join(text.split("\n")[int(found[1]) - 1 :][:1])
+    lines = [line.strip().removeprefix("!!").strip() for line in template.text.split("\n")]
+    place = (
+        f", line {lines.index(written.strip()) + 1}" if written.strip() and written.strip() in lines else ""
+    )
+    return (
+        f"{template.name}{place}: ADMB cannot compile it ({said.replace(_STEM, Path(template.name).stem)[:300]}). "
+        "Check that it compiles by hand, with the files that it includes beside it."
+    )

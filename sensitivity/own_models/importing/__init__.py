@@ -1,0 +1,1 @@
+"""What the imports of templates and scripts share."""

@@ -1,0 +1,278 @@
+"""Deciding what each of a model's parameters, data items and outputs is to the battery."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.own_models.importing import code as source
+from sensitivity.own_models.importing.draft import Draft, Entry
+from sensitivity.own_models.importing.naming import Naming
+from sensitivity.own_models.importing.terms import Term
+from sensitivity.own_models.missing import missing_codes
+from sensitivity.own_models.schema import RESERVED
+
+_NOT_AMOUNTS = {
+    "a check value": r"^(test|check|chk|eof|end(of)?(file|dat\w*)$|dummy)|(check|chk|test|eof)(val\w*|num\w*|vec\w*)?\d*$",
+    "a switch": r"switch|flag|ctl$|debug|seed|option|^(do|use|is)_|phase|phz|^ph_|_ph$",
+    "a year or an age": r"^(in_)?[a-z]?(years?|yrs?|ages?)$|^(first|last|st|start|end|ref|targ\w*|min|max)_?(year|yr|age)|_(years?|yrs?)$",
+    "a count": r"^n(_?(obs|y\w*|age\w*|fleets?|dat\w*|rows?|cols?|pars?|steps?))?$|^num_",
+}
+_AMOUNT = r"sd|cv|sig|rho|var|weight|wt|wgt|lambda|prior|mean|linf|temp|catch|harv|effort|price|ess|neff|obs"
+_HEADLINES = (
+    r"^tac$",
+    r"(^|_)tac($|_)|^tac|quota|^abc|^ofl|harvest_?limit",
+    r"biomass|ssb$|^pred_b$|^b$|bio$",
+    r"abund",
+)
+_TRACKED = r"biomass|ssb|spr|bio$|depl|abund|msy|yield|^(avg|mean|full)_?f|^f(bar|_|$)"
+_NO_RESULT = r"like|^nl[lp]|^l\d|^ll|^obj|pen|prior|ssq|resid|^f$|grad|^aic|^n_?par"
+_MOST_QUANTITIES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    name: str
+    values: Floats  # a number, a list or a table
+    fields: Callable[[int | None], dict[str, Any]]  # where all of it stands, or one element, counting from 0
+    whole: bool = False
+    first: int = 1  # the index of a list's first element
+    comment: str = ""
+
+
+@dataclass
+class Uses:
+    """How a model's code uses its data."""
+
+    code: str  # without comments or printing
+    terms: Sequence[Term]
+    weighs: bool  # whether a term with no emphasis among the data can be given one
+    structural: Collection[str] = ()  # sizes, bounds and phases
+    matters: Callable[[Datum, tuple[float, ...]], bool] = lambda datum, missing: True
+    counts: Callable[[list[int]], bool] = lambda terms: True  # whether these terms add anything
+    _mentions: Counter[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._mentions = Counter(source.NAME.findall(self.code))
+
+    def compared(self, name: str, signs: str = "[=!]=|[<>]=?") -> list[float]:
+        pattern = rf"\b{re.escape(name)}\b\s*(?:[(\[][^;()\[\]]*[)\]]\s*)*(?:{signs})\s*(-?\d+\.?\d*)"
+        return [float(number) for number in re.findall(pattern, self.code)]
+
+    def only_multiplies(self, name: str) -> bool:
+        return 0 < sum(n == name for term in self.terms for n, _ in term.multipliers) >= self._mentions[name]
+
+    def is_index(self, name: str) -> bool:
+        name = re.escape(name)
+        return bool(
+            re.search(
+                rf"\b(switch|int|ivector|CppAD::Integer|rep|numeric|seq_len)\s*\(\s*{name}\b|\(int\)\s*{name}\b|\[\s*{name}\b"
+                rf"|\bfor\s*\([^;()]*;[^;()]*\b{name}\b|:\(?{name}\b|\b{name}:|\bif\s*\(\s*!?{name}\s*\)"
+                rf"|[=!]=\s*{name}\b|\b{name}\s*[=!]=",
+                self.code,
+            )
+        )
+
+
+def _why_not_scaled(datum: Datum, values: Floats, role: str | None, uses: Uses) -> str:
+    """Empty for an amount that the battery may scale."""
+    name, known = datum.name, values[np.isfinite(values)]
+    whole = bool((known == np.round(known)).all())
+    if name in uses.structural:
+        return "a size, a bound or a phase"
+    if datum.whole and not (role and values.ndim):
+        return "whole numbers"
+    columns = values.T if values.ndim == 2 else [known]
+    for column in columns:
+        steps = np.diff(column)
+        if not role and np.all(column == np.round(column)):
+            if (
+                np.all((column >= 1850) & (column <= 2150))
+                and np.all(steps >= 0)
+                or len(steps) > 1
+                and np.all(steps == 1)
+            ):
+                return "years, ages or other labels"
+    if role:
+        return ""
+    for reason, pattern in _NOT_AMOUNTS.items():
+        if (whole or reason == "a check value") and re.search(pattern, name.lower()):
+            return reason
+    if whole and (uses.is_index(name) or np.isin(known, (-1, 0, 1)).all() and values.ndim):
+        return "a switch or an index"
+    if whole and not values.ndim and (uses.compared(name) or not re.search(_AMOUNT, name.lower())):
+        return "perhaps a count or a switch"
+    if values.ndim == 2 and values.shape[1] > 1 and (known >= 0).all():
+        totals = np.nansum(values, axis=1)
+        if totals.any() and np.allclose(totals[totals > 0], 1, atol=0.02):
+            return "proportions that sum to 1"
+    return ""
+
+
+def _emphases(data: Sequence[Datum], uses: Uses) -> dict[tuple[str, int | None], list[int]]:
+    """The terms that each emphasis multiplies, by its data item and index."""
+    by_name, found = {datum.name: datum for datum in data}, {}  # type: ignore[var-annotated]
+    for number, term in enumerate(uses.terms):
+        for name, index in term.multipliers:
+            datum = by_name.get(name)
+            if datum is None or datum.values.ndim != (index is not None) or not (datum.values >= 0).all():
+                continue
+            named = re.search(r"lambda|emph|weight|^wt|^w_|_wt?$|^lam", name.lower())
+            counted = re.search(
+                _NOT_AMOUNTS["a count"] + "|" + _NOT_AMOUNTS["a switch"] + "|^n[_A-Z]|ess|samp", name
+            )
+            inside = index is None or 0 <= index - datum.first < datum.values.size
+            plain = uses.only_multiplies(name) and not counted and not datum.whole
+            if inside and name not in uses.structural and (named or plain):
+                found.setdefault((name, index), []).append(number)
+    return found
+
+
+def add_components(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Naming) -> set[str]:
+    """Gives the names of the data items that are emphases."""
+    emphases, by_name = _emphases(data, uses), {datum.name: datum for datum in data}
+    emphasis_of = {number: key for key, numbers in emphases.items() for number in numbers}
+    roles = [naming.term(term, emphasis_of.get(k, ("",))[0]) for k, term in enumerate(uses.terms)]
+    groups: dict[Any, list[int]] = {}
+    for number, term in enumerate(uses.terms):
+        # A term such as n * log(sd) belongs with the rest of its statement.
+        beside = {r for r, t in zip(roles, uses.terms, strict=True) if r and t.statement == term.statement}
+        if roles[number] is None and len(beside) == 1 and re.fullmatch(r"[^+]*log ?\([\w .*]*\)", term.text):
+            roles[number] = beside.pop()
+        alone = number if re.fullmatch(r"[\w.]+", term.text) else None
+        holder = term.holders[0] if len({t.holders[:1] for t in uses.terms}) > 2 and term.holders else None
+        groups.setdefault(
+            roles[number] or emphasis_of.get(number) or holder or (term.statement, alone), []
+        ).append(number)
+
+    def weighable(numbers: list[int]) -> bool:
+        return uses.weighs and all(uses.terms[number].span for number in numbers)
+
+    for (name, index), numbers in emphases.items():
+        datum, role = by_name[name], roles[numbers[0]]
+        if datum.whole and weighable(numbers):
+            continue  # a weight on the term itself can be halved
+        group = groups.get(role or (name, index), [])
+        sole = set(numbers) <= set(group) and {emphasis_of.get(k) for k in group} <= {(name, index), None}
+        if sole:
+            del groups[role or (name, index)]
+        label = name if index is None else f"{name}({index})"
+        fields = datum.fields(None if index is None else index - datum.first) | (
+            {"whole": True} if datum.whole else {}
+        )
+        if uses.matters(datum, ()):
+            fields |= {} if index is None else {"label": label}
+            draft.add("components", label, fields, role if sole else None, uses.terms[numbers[0]].text[:60])
+    for numbers in groups.values():
+        role, term = roles[numbers[0]], uses.terms[numbers[0]]
+        if weighable(numbers) and len(numbers) < len(uses.terms) and uses.counts([k + 1 for k in numbers]):
+            name = re.sub(r"^\w+s\.|\.emphasis", "", role) if role else f"term_{numbers[0] + 1}"
+            fields = {"value": 1, "terms": [k + 1 for k in numbers]}
+            fields |= {} if role else {"label": term.text[:40]}
+            draft.add(
+                "components", f"{name}_weight" if role else name, fields, role, term.text[:60] if role else ""
+            )
+    return {name for name, _ in emphases}
+
+
+def add_data(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Naming) -> dict[str, Entry]:
+    emphases, entries = add_components(draft, data, uses, naming), {}
+    for datum in (datum for datum in data if datum.name not in emphases):
+        missing = missing_codes(datum.values, uses.compared(datum.name, "[=!]="))
+        values = np.where(np.isin(datum.values, missing), np.nan, datum.values)
+        role, fields = naming.input(datum.name, values), datum.fields(None)
+        reason = _why_not_scaled(datum, values, role, uses) if np.isfinite(values).any() else "no values"
+        if not reason and not uses.matters(datum, tuple(missing)):
+            reason = "it moves no result of the baseline"
+        if datum.whole:
+            fields["whole"] = True
+            reason = reason or "whole numbers"
+        if missing:
+            fields["missing"] = [*fields.get("missing", []), *missing]
+        if role and not reason and naming.is_logarithm(datum.name):
+            fields["log"] = True
+        switch = naming.switch(datum.comment) if not values.ndim and "at" in fields else None
+        if switch and float(values) in switch[1].values():
+            entry = draft.add("settings", datum.name, {"at": fields["at"], "choices": switch[1]}, switch[0])
+        else:
+            entry = draft.add(
+                "settings" if reason else "inputs", datum.name, fields, None if reason else role, reason
+            )
+        entries[datum.name] = entry
+    return entries
+
+
+def add_parameters(draft: Draft, entries: Sequence[tuple[str, dict[str, Any]]], naming: Naming) -> None:
+    roles = naming.parameters(
+        {
+            key: int("index" in f or "labels" in f)
+            for key, f in entries
+            if not f.get("ignores_start") or "fixed" not in f
+        }
+    )
+    for key, fields in entries:
+        role = roles.get(key)
+        if (
+            role
+            and ".selectivity.log_p" in role
+            and "bounds" in fields
+            and not fields.keys() & {"fixed", "ignores_start"}
+        ):
+            fields["search"] = fields[
+                "bounds"
+            ]  # as in the built-in model, random starts vary the selectivity
+        remark = ""
+        if fields.get("ignores_start"):
+            remark = "the model does not use it" if fields.get("fixed") else "the model overwrites its start"
+        entry = draft.add("parameters", key, fields, role, remark)
+        if entry.key == fields["name"]:
+            del fields["name"]
+
+
+def is_tracked(name: str) -> bool:
+    """Whether it is the name of something that managers follow."""
+    return any(re.search(pattern, name.lower()) for pattern in (*_HEADLINES, _TRACKED))
+
+
+def add_quantities(draft: Draft, found: Mapping[str, dict[str, Any]], first: Collection[str] = ()) -> None:
+    """`found` has the source of each number that the model reports. Those `first` are tracked whatever their names."""
+
+    def rank(name: str) -> int:
+        plain = re.sub(r"\W+", "_", name.lower()).strip("_")
+        patterns = (*_HEADLINES, _TRACKED)
+        if (place := next((i for i, p in enumerate(patterns) if re.search(p, plain)), None)) is not None:
+            return place
+        return len(patterns) + (0 if name in first else 2 if re.search(_NO_RESULT, plain) else 1)
+
+    ranked = sorted(found, key=rank)
+    worth = [name for name in ranked if rank(name) <= len(_HEADLINES) + 1] or ranked[:4]
+    for name in worth[:_MOST_QUANTITIES]:
+        key = "tac" if rank(name) == 0 else f"{name}_value" if name in RESERVED else name
+        draft.add("quantities", key, {"label": name} | found[name])
+    if ranked and rank(ranked[0]):
+        label = draft.table("quantities")[0].fields["label"]
+        draft.remarks.append(
+            f'The model reports no quantity named TAC, so verdicts speak of "{label}". To choose another, put it '
+            "first under [quantities]."
+        )
+
+
+def add_series(draft: Draft, found: Mapping[str, tuple[Any, dict[str, Any]]]) -> None:
+    """`found` has the years and the source of each list that the model computes."""
+    patterns = {
+        "biomass": r"^(tot\w*|total)?(biomass|bio|b)(sum|tot\w*)?$",
+        "spawning_biomass": r"^(ssb|sp(awn\w*)?bio(mass)?)$",
+        "recruits": r"^(recruits?|recruitment|recs?)$",
+        "abundance": r"^(abundance|ntot\w*|tot\w*n)$",
+    }
+    years = None
+    for key, pattern in patterns.items():
+        for name, (span, fields) in found.items():
+            if re.search(pattern, name.lower().replace("_", "")) and years in (None, span):
+                years = span
+                draft.add("series", key, fields)
+                break

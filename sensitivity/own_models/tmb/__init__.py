@@ -1,0 +1,1 @@
+"""A TMB or RTMB model, as an R script builds it."""
