@@ -1,5 +1,6 @@
 """Recognising the numbers that stand for "no value" in a data file, so that they are never scaled."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -13,6 +14,9 @@ _WHOLE = (99.0, 999.0, 9999.0, 99999.0, 999999.0)
 def missing_codes(values: ArrayLike, compared: Collection[float] = ()) -> list[float]:
     """`compared` holds the numbers that the model's code tests these values against."""
     numbers = np.ravel(np.asarray(values, float))
+    compared = [
+        code for code in compared if numbers.size > 1 and (code < 0 or re.fullmatch(r"99[9.]*", f"{code:g}"))
+    ]
     usual = (*_NEGATIVE, *_FRACTIONAL, *_WHOLE)
     others = numbers[np.isfinite(numbers) & ~np.isin(numbers, usual)]
     codes = []

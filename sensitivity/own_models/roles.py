@@ -50,7 +50,7 @@ ROLES = {
     "components": [
         *_GEARS["components"],
         "fleets.*.catch.emphasis",
-        "surveys.*.index.emphasis",
+        "surveys.*.total.emphasis",
         "natural_mortality.emphasis",
         "recruitment.emphasis",
     ],

@@ -86,7 +86,12 @@ def test_a_killed_worker_takes_its_program_with_it(own, tmp_path):
     with subprocess.Popen(
         [sys.executable, "-c", code, folder], cwd=Path(sensitivity.__file__).parents[1]
     ) as worker:
-        started = eventually(lambda: record.exists() and len(psutil.Process(worker.pid).children()) > 1)
+        family = psutil.Process(worker.pid)
+        started = eventually(
+            lambda: (
+                record.exists() and any("watchdog" in " ".join(c.cmdline()) for c in family.children(True))
+            )
+        )
         worker.kill()
     assert started
     assert all_ended(record)

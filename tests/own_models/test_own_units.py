@@ -93,7 +93,7 @@ def test_the_results_of_a_real_assessment(shared, tmp_path):
     (tmp_path / "unit.toml").write_text(head + "[parameters]\n" + "\n".join(lines) + tail)
     unit = load_unit(tmp_path)
     assert unit.get("sel_params_6.start") == 0.9851797568
-    result = admb.read_result(tmp_path, unit.model.settings, unit.problem().message(Request()), "")
+    result = admb.read_result(tmp_path, unit.model, unit.problem().message(Request()), "")
     assert (result["objective"], result["hessian_ok"]) == (14446.7, True)
     assert result["standard_errors"]["sel_params_6"] == 0.08988
     assert "only to 0.1" in result["notes"][0]

@@ -3,7 +3,9 @@ from sensitivity.commands import options, terminal
 
 def command(paths: options.UnitPaths = None) -> None:
     """Check units for mistakes, without fitting."""
+    from sensitivity.analyses.coverage import coverage
     from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+    from sensitivity.own_models.unit import OwnUnit
     from sensitivity.units import load_units
 
     for unit in load_units(paths or ()):
@@ -17,5 +19,7 @@ def command(paths: options.UnitPaths = None) -> None:
             facts[2:2] = [f"{kind} {', '.join(keys)}" for kind, keys in gears.items() if keys]
         terminal.say(f"{unit.name}: ok", "bold")
         terminal.say("; ".join(facts), indent=2)
+        for line in coverage(unit) if isinstance(unit, OwnUnit) and unit.problem().parameters else ():
+            terminal.say(line, indent=2)
         for note in unit.notes:
             terminal.say(f"Note: {note}", indent=2)

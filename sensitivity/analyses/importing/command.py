@@ -12,7 +12,9 @@ def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="A GLAM .Rdata, a QFC workbook or an ADMB .dat.", show_default=False
+            metavar="FILE",
+            help="An ADMB .tpl or an R script, which is run; or a GLAM .Rdata, a QFC workbook or an ADMB .dat.",
+            show_default=False,
         ),
     ],
     out: Annotated[
@@ -32,11 +34,15 @@ def command(
         typer.Option(metavar="FILE", help="Take start values from this .pin or .par.", show_default=False),
     ] = None,
 ) -> None:
-    """Make a unit from the data file of another assessment tool."""
+    """Make a unit from your own model, or from the data file of another assessment tool."""
     from sensitivity.catch_at_age.importers.convert import convert
     from sensitivity.files.new_files import write_new
 
     out = out or Path(safe_name(source.stem))
+    if source.suffix.lower() in (".tpl", ".r"):
+        from sensitivity.analyses.importing.own_model import import_model
+
+        return import_model(source, out, bool(layout or starts))
     draft, unit, files = convert(source, layout, starts, out.resolve().name)
     write_new(out, files)
     years, ages = unit.assessment.years, draft.ages

@@ -12,7 +12,7 @@ from sensitivity.errors import InputError
 
 # As in ADMB, # begins a comment only where a field could begin.
 _FIELD = re.compile(r"#[^\n]*|\S+", re.ASCII)
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?(?=#|$)", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?(?=#|,?$)", re.ASCII)
 # How C++ libraries print values that are not finite.
 _NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#(inf|ind|[qs]nan|[IJQR])[\w+-]*)", re.I)
 

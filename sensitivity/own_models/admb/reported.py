@@ -33,6 +33,12 @@ def _printed(template: Template, outputs: Outputs) -> Found:
     return found
 
 
+def _same(printed: list[float], full: list[float]) -> bool:
+    return len(printed) == len(full) and all(
+        math.isclose(a, b, rel_tol=1e-4) for a, b in zip(printed, full, strict=True)
+    )
+
+
 def add_outputs(draft: Draft, template: Template, outputs: Outputs) -> None:
     """A variable has all its digits, so it stands in for a printed number that it agrees with."""
     found, variables = _printed(template, outputs), outputs.private.of("variable")
@@ -43,20 +49,20 @@ def add_outputs(draft: Draft, template: Template, outputs: Outputs) -> None:
         twin = next((label for label in found if label.lower() == name.lower()), None)
         if twin is None and (name in with_errors or proposals.is_tracked(name)):
             found[name] = (array.numbers, {"variable": name})
-        elif twin and len(found[twin][0]) == len(array.numbers):
-            if all(
-                math.isclose(a, b, rel_tol=1e-4) for a, b in zip(found[twin][0], array.numbers, strict=True)
-            ):
-                found[twin] = (array.numbers, {"variable": name})
-    sources = {}
+        elif twin and _same(found[twin][0], array.numbers):
+            found[twin] = (array.numbers, {"variable": name})
+    sources: dict[str, dict[str, Any]] = {}
     for name, (numbers, source) in found.items():
-        if numbers and math.isfinite(numbers[-1]) and (numbers[-1] or name.lower() == "tac"):
+        is_tac = name.lower() == "tac"
+        repeated = "rep" in source and any(_same(numbers, n) and "rep" not in s for n, s in found.values())
+        if numbers and math.isfinite(numbers[-1]) and (is_tac or numbers[-1] and not repeated):
             if len(numbers) == 1:
                 sources[name] = source
             elif proposals.is_tracked(name):
                 sources[name] = source | {"element": -1, "label": f"{name}, last value"}
     if not sources:
-        for name, values in outputs.par.values.items():
+        random = {p.name for p in template.parameters if p.kind.startswith("random")}
+        for name, values in ((k, v) for k, v in outputs.par.values.items() if k not in random):
             sources[name] = {"par": name} | (
                 {"element": 1, "label": f"{name}, first value"} if values[1:] else {}
             )

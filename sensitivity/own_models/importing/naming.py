@@ -63,7 +63,7 @@ _TERMS = {
     "{}.catchability": r"eff(?!n)|^e$|^qt?$|qdev|devq|catchab",
     "natural_mortality": r"^m$|natmort",
     "recruitment": r"^rec|^s?r$|^rdev|stockrec",
-    "{}.index": r"cpu?e|^index$",
+    "{}.total": r"cpu?e|^index$",
     "{}.catch": r"catch|harv|yield|landing|^ct?$",
 }
 _CHOICES = {
@@ -111,6 +111,8 @@ class Naming:
         if gear is None and not any(path.startswith("fleets") for path in self._gears if path):
             gear = None if role.endswith("weight_at_age") else _ONLY_FLEET
         if gear and gear.startswith("surveys") and re.search(r"effort|harvest|catch$|weight|fraction", role):
+            return None
+        if gear and gear.startswith("fleets") and role.endswith((".index", ".total")):
             return None
         return gear and role.format(gear)
 
@@ -161,7 +163,10 @@ class Naming:
             cores = {re.sub(rf"^({_AFFIXES})*?(?=(s?r|m|e|qt?|ct?|paa?|ac|ages?|rec\w*|rdevs?)({_AFFIXES})*$)", "", rest) for _, rest in parts if len(rest) < 30}  # fmt: skip
             cores |= {re.sub(rf"(?<=.)({_AFFIXES})+$", "", core) for core in cores}
             kinds = [role for role, pattern in _TERMS.items() if any(re.search(pattern, c) for c in cores)]
-            if kind is None and kinds and (len(kinds) == 1 or level is not term.inner):
+            # Proportions are made of catches; any other mixture is no one component.
+            if kind is None and len(kinds) > 1 and (kinds[0] != "{}.composition" or level is term.inner):
+                return None
+            if kind is None and kinds:
                 kind = kinds[0]
             gears = gears or {gear for gear, _ in parts if gear}
             if kind and (gears or "{}" not in kind):

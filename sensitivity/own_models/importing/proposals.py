@@ -86,17 +86,11 @@ def _why_not_scaled(datum: Datum, values: Floats, role: str | None, uses: Uses) 
         return "a size, a bound or a phase"
     if datum.whole and not (role and values.ndim):
         return "whole numbers"
-    columns = values.T if values.ndim == 2 else [known]
-    for column in columns:
+    for column in () if role else values.T if values.ndim == 2 else [known]:
         steps = np.diff(column)
-        if not role and np.all(column == np.round(column)):
-            if (
-                np.all((column >= 1850) & (column <= 2150))
-                and np.all(steps >= 0)
-                or len(steps) > 1
-                and np.all(steps == 1)
-            ):
-                return "years, ages or other labels"
+        are_years = np.all((column >= 1850) & (column <= 2150)) and np.all(steps >= 0)
+        if np.all(column == np.round(column)) and (are_years or len(steps) > 1 and np.all(steps == 1)):
+            return "years, ages or other labels"
     if role:
         return ""
     for reason, pattern in _NOT_AMOUNTS.items():
@@ -132,22 +126,48 @@ def _emphases(data: Sequence[Datum], uses: Uses) -> dict[tuple[str, int | None],
     return found
 
 
+def _scales(term: Term) -> set[str]:
+    """The sds that a term names, whether as sigma or as log_sigma."""
+    found = (re.sub(r"^(log|ln)_?", "", name) for name in source.names(term.text))
+    return {name for name in found if re.search("sd|sig|var|cv|tau", name.lower())}
+
+
+def _is_normaliser(term: Term) -> bool:
+    """As n * log(sd) is: it means nothing without its sum of squares."""
+    return bool(_scales(term)) and all(
+        re.search(r"^\(*-?(log|ln)|^[\d.]+$|^\(*(double\()?(n|size_count)", factor, re.IGNORECASE)
+        and not re.search(r"norm2|square|pow|sum|\^", factor)
+        for factor in source.factors(term.text)
+    )
+
+
+def _groups(
+    terms: Sequence[Term], roles: list[str | None], emphasis_of: Mapping[int, Any]
+) -> dict[Any, list[int]]:
+    """The terms that one weight should multiply together, by their role or else by what holds them."""
+    held = len({term.holders[:1] for term in terms}) > 2
+    keys: dict[int, Any] = {}
+    for number, term in ((k, t) for k, t in enumerate(terms) if not _is_normaliser(t)):
+        listed = all(re.fullmatch(r"[\w.]+", t.text) for t in terms if t.statement == term.statement)
+        place = term.holders[0] if held and term.holders else (term.statement, listed and number)
+        keys[number] = roles[number] or emphasis_of.get(number) or place
+    groups: dict[Any, list[int]] = {}
+    for number, term in enumerate(terms):
+        partners = [
+            k for k in keys if terms[k].statement == term.statement or _scales(terms[k]) & _scales(term)
+        ]
+        partners.sort(key=lambda k: (not _scales(terms[k]) & _scales(term), abs(k - number)))
+        if key := keys.get(number) or roles[number] or (partners and keys[partners[0]]):
+            groups.setdefault(key, []).append(number)
+    return groups
+
+
 def add_components(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Naming) -> set[str]:
     """Gives the names of the data items that are emphases."""
     emphases, by_name = _emphases(data, uses), {datum.name: datum for datum in data}
     emphasis_of = {number: key for key, numbers in emphases.items() for number in numbers}
     roles = [naming.term(term, emphasis_of.get(k, ("",))[0]) for k, term in enumerate(uses.terms)]
-    groups: dict[Any, list[int]] = {}
-    for number, term in enumerate(uses.terms):
-        # A term such as n * log(sd) belongs with the rest of its statement.
-        beside = {r for r, t in zip(roles, uses.terms, strict=True) if r and t.statement == term.statement}
-        if roles[number] is None and len(beside) == 1 and re.fullmatch(r"[^+]*log ?\([\w .*]*\)", term.text):
-            roles[number] = beside.pop()
-        alone = number if re.fullmatch(r"[\w.]+", term.text) else None
-        holder = term.holders[0] if len({t.holders[:1] for t in uses.terms}) > 2 and term.holders else None
-        groups.setdefault(
-            roles[number] or emphasis_of.get(number) or holder or (term.statement, alone), []
-        ).append(number)
+    groups = _groups(uses.terms, roles, emphasis_of)
 
     def weighable(numbers: list[int]) -> bool:
         return uses.weighs and all(uses.terms[number].span for number in numbers)
@@ -168,7 +188,10 @@ def add_components(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Nami
             fields |= {} if index is None else {"label": label}
             draft.add("components", label, fields, role if sole else None, uses.terms[numbers[0]].text[:60])
     for numbers in groups.values():
-        role, term = roles[numbers[0]], uses.terms[numbers[0]]
+        main = next((k for k in numbers if not _is_normaliser(uses.terms[k])), None)
+        if main is None:
+            continue
+        role, term = roles[main], uses.terms[main]
         if weighable(numbers) and len(numbers) < len(uses.terms) and uses.counts([k + 1 for k in numbers]):
             name = re.sub(r"^\w+s\.|\.emphasis", "", role) if role else f"term_{numbers[0] + 1}"
             fields = {"value": 1, "terms": [k + 1 for k in numbers]}
@@ -252,9 +275,10 @@ def add_quantities(draft: Draft, found: Mapping[str, dict[str, Any]], first: Col
     worth = [name for name in ranked if rank(name) <= len(_HEADLINES) + 1] or ranked[:4]
     for name in worth[:_MOST_QUANTITIES]:
         key = "tac" if rank(name) == 0 else f"{name}_value" if name in RESERVED else name
-        draft.add("quantities", key, {"label": name} | found[name])
+        key = "biomass" if name.lower() == "biomass" else key
+        draft.add("quantities", key, ({} if key == name else {"label": name}) | found[name])
     if ranked and rank(ranked[0]):
-        label = draft.table("quantities")[0].fields["label"]
+        label = draft.table("quantities")[0].fields.get("label", ranked[0])
         draft.remarks.append(
             f'The model reports no quantity named TAC, so verdicts speak of "{label}". To choose another, put it '
             "first under [quantities]."
