@@ -12,6 +12,7 @@ from typing import Self
 from sensitivity.errors import InputError, SetupError
 from sensitivity.execution.store import Store
 from sensitivity.files.disk import PARTIAL, patiently, reachable, resolved, sha256, write_atomically
+from sensitivity.files.new_files import keep_runnable
 
 LEDGER = ".sensitivity-files.json"
 LOCK = ".sensitivity-lock"
@@ -205,6 +206,7 @@ class OutputFolder:
             self._set_aside(self.path / name)
         if present != wanted:  # so a file that is open, but up to date, is no obstacle
             write_atomically(self.path / name, content)
+        keep_runnable(self.path / name, content)
         self._ledger[name] = [wanted]
 
     def _set_aside(self, file: Path) -> None:

@@ -7,6 +7,17 @@ from pathlib import Path
 from sensitivity.errors import InputError
 from sensitivity.files.disk import reachable
 
+# How programs begin on Linux and macOS. Windows goes by the name.
+_PROGRAM = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!/")
+
+
+def keep_runnable(path: Path, content: bytes) -> None:
+    """Lets whoever may read the copy of a program also run it."""
+    if content.startswith(_PROGRAM):
+        with contextlib.suppress(OSError):  # some disks have no such permission
+            mode = path.stat().st_mode
+            path.chmod(mode | (mode & 0o444) >> 2)
+
 
 def write_new(folder: Path, files: Mapping[str, bytes]) -> None:
     written: list[Path] = []
@@ -21,9 +32,11 @@ def write_new(folder: Path, files: Mapping[str, bytes]) -> None:
                 )
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with (folder / name).open("xb") as file:
                 written.append(folder / name)
                 file.write(content)
+            keep_runnable(folder / name, content)
     except (OSError, ValueError) as error:
         for path in written:
             with contextlib.suppress(OSError):

@@ -158,7 +158,7 @@ def _estimates(
 ) -> tuple[Estimates, dict[str, str]]:
     """Also makes sure that the model kept to the bounds and fixed values that it was given."""
     estimates: Estimates = {}
-    on_bound = {}
+    on_bound: dict[str, str] = {}
     for p in parameters:
         asked = message["parameters"][p.path]
         if p.path not in given and not np.all(asked["fixed"]):

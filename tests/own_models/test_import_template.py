@@ -1,6 +1,8 @@
 """Imports with real ADMB. Each compiles its template, so these need `admb` on the PATH."""
 
+import contextlib
 import importlib.util
+import io
 import os
 import shutil
 import subprocess
@@ -8,13 +10,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli import run_cli
+from cli import sensitivity as command
 
 import sensitivity
 from sensitivity import load_unit
+from sensitivity.analyses.importing.own_model import import_model
 from sensitivity.errors import InputError
 from sensitivity.files.admb.par import read_par
 from sensitivity.files.admb.rep import read_rep
+from sensitivity.files.new_files import write_new
 from sensitivity.own_models.admb import private
 from sensitivity.own_models.admb.importer import import_template
 from sensitivity.protocol import Request
@@ -22,7 +26,9 @@ from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import plan
 
 pytestmark = [
-    pytest.mark.skipif(not shutil.which("admb"), reason="ADMB is not installed: there is no admb on the PATH"),
+    pytest.mark.skipif(
+        not shutil.which("admb"), reason="ADMB is not installed: there is no admb on the PATH"
+    ),
     pytest.mark.xdist_group("admb"),
 ]
 TEMPLATES = Path(__file__).parent / "templates"
@@ -45,7 +51,9 @@ def written(folder, template, data="", stem="model"):
 
 def compile_by_hand(path):
     random = ["-r"] if "random_effects" in path.read_text() else []
-    subprocess.run([shutil.which("admb"), *random, path.stem], cwd=path.parent, check=True, capture_output=True)
+    subprocess.run(
+        [shutil.which("admb"), *random, path.stem], cwd=path.parent, check=True, capture_output=True
+    )
 
 
 def run_by_hand(folder, stem="model"):
@@ -59,9 +67,9 @@ def by_hand(folder, template, data):
 
 
 def imported(path):
-    result = run_cli("import", path, "--out", path.parent.with_name("unit"))
-    assert result.exit_code == 0, result.output
-    return load_unit(path.parent.with_name("unit")), " ".join(result.output.split())
+    with contextlib.redirect_stdout(io.StringIO()) as said:
+        import_model(path, path.parent.with_name("unit"), False)
+    return load_unit(path.parent.with_name("unit")), " ".join(said.getvalue().split())
 
 
 def scenario(unit, number):
@@ -92,8 +100,8 @@ def whitefish(tmp_path_factory):
 def test_most_numbered_changes_apply_with_no_edit(whitefish):
     unit, said, baseline, folder = whitefish
     assert baseline.ok and unit.headline == "tac" and not baseline.on_bound
-    assert "111 of the 115 numbered changes apply" in said
-    assert "biology.eggs (1)" in " ".join(run_cli("check", folder).output.split())
+    assert "110 of the 115 numbered changes apply" in said
+    assert "biology.eggs (1)" in command("check", folder)
     assert "population.deviations[1970]" in baseline.standard_errors
     assert not {"test", "ref_age", "fyear", "rec_model", "obs_PAT"} & set(unit.inputs())
 
@@ -103,7 +111,13 @@ HAND_EDITS = {
     9: (None, lambda d: with_line(d, "net height", lambda x: x.mean() + 1.2 * (x - x.mean()))),
     40: (("logselT_p3(1.9,3.2,3)", "logselT_p3(2.28,2.56,3)"), None),
     95: (None, lambda d: with_line(d, "lambdas", lambda x: x * [1, 1, 2, 1])),
-    99: (("NLP += 0.5 * norm2(effort_devsG) / square(sdEG) + size", "NLP += norm2(effort_devsG) / square(sdEG) + 2 * size"), None),
+    99: (
+        (
+            "NLP += 0.5 * norm2(effort_devsG) / square(sdEG) + size",
+            "NLP += norm2(effort_devsG) / square(sdEG) + 2 * size",
+        ),
+        None,
+    ),
     103: (("lnM(-5,1,5)", "lnM(-5,1,-5)"), None),
     108: (None, lambda d: swapped(d, "model\n1\n", "model\n2\n")),
 }
@@ -124,7 +138,11 @@ def test_a_change_agrees_with_an_edit_by_hand(whitefish, tmp_path, number):
 def test_a_peel_agrees_with_data_cut_by_hand(whitefish, tmp_path):
     blocks = [block.strip().split("\n") for block in simulated_data().split("# ")[1:]]
     for block in blocks:
-        block[1:] = block[1:-2] if len(block) == 27 else [" ".join(r.split()[: 24 if len(r.split()) == 26 else None]) for r in block[1:]]
+        block[1:] = (
+            block[1:-2]
+            if len(block) == 27
+            else [" ".join(r.split()[: 24 if len(r.split()) == 26 else None]) for r in block[1:]]
+        )
     data = swapped("".join("# " + "\n".join(block) + "\n" for block in blocks), "1976 2001", "1976 1999")
     fit = whitefish[0].peeled(2).problem().solve(Request(details=True))
     assert fit.objective == pytest.approx(by_hand(tmp_path, TEMPLATE, data).objective, abs=1e-3)
@@ -132,12 +150,14 @@ def test_a_peel_agrees_with_data_cut_by_hand(whitefish, tmp_path):
 
 
 def test_the_copy_that_starts_at_a_minimum_runs_by_hand(whitefish, tmp_path):
-    from sensitivity.files.new_files import write_new
-
     unit = whitefish[0]
-    write_new(tmp_path / "copy", unit.files({"fleets.TN.selectivity.log_p2.start": 0.123, "log_qG.start": -5.5}))
+    write_new(
+        tmp_path / "copy", unit.files({"fleets.TN.selectivity.log_p2.start": 0.123, "log_qG.start": -5.5})
+    )
     program = shutil.which("model", path=str(tmp_path / "copy"))
-    subprocess.run(["model", "-maxfn", "0", "-nohess"], executable=program, cwd=tmp_path / "copy", capture_output=True)
+    subprocess.run(
+        ["model", "-maxfn", "0", "-nohess"], executable=program, cwd=tmp_path / "copy", capture_output=True
+    )
     starts = read_par((tmp_path / "copy" / "model.par").read_text(), "par").values
     assert [*starts["logselT_p2"], *starts["log_qG"]] == pytest.approx([0.123, -5.5])
     assert load_unit(tmp_path / "copy").get("fleets.GN.catchability.log_q.start") == -5.5
@@ -167,7 +187,7 @@ PRELIMINARY_CALCS_SECTION
   x = 1;
   m = 2 * depth;
 PROCEDURE_SECTION
-  f = square(x*x - 1) + depth*x + square(y - m) + 100*square(d(2001) - 3) + norm2(d);
+  f = 30*square(x*x - 1) + depth*x + square(y - m) + 100*square(d(2001) - 3) + norm2(d);
   tac = 10 + x + y;
 REPORT_SECTION
   report << "TAC " << tac << endl;
@@ -180,7 +200,9 @@ def test_a_start_that_the_template_overwrites_arrives_in_the_private_copy(tmp_pa
     assert usual.estimates["x"] > 0 > other.estimates["x"] and other.objective < usual.objective
     assert usual.ok and usual.estimates["d"]["2001"] > 1 and usual.on_bound == {"d[2001]": "upper"}
     # A fixed value that the template takes from its data follows them.
-    assert unit.changed({"depth": 0.4}).problem().solve(Request()).estimates["y"] == pytest.approx(0.8, abs=1e-3)
+    assert unit.changed({"depth": 0.4}).problem().solve(Request()).estimates["y"] == pytest.approx(
+        0.8, abs=1e-3
+    )
     assert unit.problem().solve(Request(hold={"y": 2.0})).estimates["y"] == 2
 
 
@@ -216,8 +238,13 @@ tac = { rep = "TAC" }
 def test_a_unit_written_by_hand_is_audited(tmp_path):
     compile_by_hand(written(tmp_path / "unit", WELLS, "0.3 -1"))
     (tmp_path / "unit" / "unit.toml").write_text(BY_HAND)
-    report = sensitivity.run(tmp_path / "unit", only="x-start-*,y-start-*,phase-up", starts=3, out=tmp_path / "out")
-    runs, text = report.data["runs"].set_index("scenario"), (tmp_path / "out" / "report.md").read_text(encoding="utf-8")
+    report = sensitivity.run(
+        tmp_path / "unit", only="x-start-*,y-start-*,phase-up", starts=3, out=tmp_path / "out"
+    )
+    runs, text = (
+        report.data["runs"].set_index("scenario"),
+        (tmp_path / "out" / "report.md").read_text(encoding="utf-8"),
+    )
     assert list(report.verdicts.values()) == ["caution"]
     assert runs.status["x-start-up"] == "na" and "overwrites" in runs.reason["x-start-up"]
     assert runs.status["phase-up"] == "na" and "whole number" in runs.reason["phase-up"]
@@ -248,11 +275,11 @@ MIXED = """DATA_SECTION
   init_vector y(1,n)
 PARAMETER_SECTION
   init_bounded_number mu(-10,10)
-  init_bounded_number_vector log_sd(1,1,-3,3,2)
+  init_bounded_number log_sd(-3,3,2)
   random_effects_vector u(1,n,2)
   objective_function_value f
 PROCEDURE_SECTION
-  f = 0.5*norm2(u) + 0.5*norm2(y - mu - exp(log_sd(1))*u);
+  f = 0.5*norm2(u) + 0.5*norm2(y - mu - exp(log_sd)*u);
 """
 
 

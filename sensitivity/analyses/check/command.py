@@ -3,7 +3,7 @@ from sensitivity.commands import options, terminal
 
 def command(paths: options.UnitPaths = None) -> None:
     """Check units for mistakes, without fitting."""
-    from sensitivity.analyses.coverage import coverage
+    from sensitivity.commands.coverage import coverage
     from sensitivity.catch_at_age.unit import CatchAtAgeUnit
     from sensitivity.own_models.unit import OwnUnit
     from sensitivity.units import load_units

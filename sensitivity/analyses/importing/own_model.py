@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sensitivity.analyses.coverage import coverage
+from sensitivity.commands.coverage import coverage
 from sensitivity.commands import terminal
 from sensitivity.errors import InputError
 from sensitivity.files.new_files import write_new
@@ -25,10 +25,12 @@ def import_model(source: Path, out: Path, has_options: bool) -> None:
     done = importer(source, out.resolve().name, lambda text: terminal.say(f"{text}...", "dim"))
     write_new(out, done.files)
     settings, unit = done.unit.model.settings, done.unit
-    counts = {"parameter": settings.parameters, "input": settings.inputs, "weight": settings.components}
-    facts = ", ".join(
-        f"{len(found)} {word}{'' if len(found) == 1 else 's'}" for word, found in counts.items()
-    )
+    counts = {
+        "parameter": len(settings.parameters),
+        "input": len(settings.inputs),
+        "weight": len(settings.components),
+    }
+    facts = ", ".join(f"{count} {word}{'' if count == 1 else 's'}" for word, count in counts.items())
     terminal.say(f"Wrote {out}: {facts}. The headline is {unit.quantities[unit.headline].label}.", "bold")
     assumed = sum(key != path for path, key in unit.model.keys.items())
     roles = [

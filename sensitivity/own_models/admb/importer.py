@@ -127,8 +127,8 @@ class _Import:
         for name in stale & there.keys():
             there[name].unlink()
         for file in sandbox.named_files(work, [work / self.path.name, work / self.data]):
-            if name := survey.relative(file, work):
-                self.files[name] = read_bytes(file)
+            if inside := survey.relative(file, work):
+                self.files[inside] = read_bytes(file)
         return theirs
 
     def _original(self, program: tuple[str, bytes] | None) -> tuple[Par, tuple[str, bytes]]:

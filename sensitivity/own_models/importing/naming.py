@@ -157,7 +157,8 @@ class Naming:
     def term(self, term: Term, emphasis: str = "") -> str | None:
         """The nearest names that tell decide: the emphasis, the variables that hold the term, then its own."""
         levels: list[Sequence[str]] = [[emphasis], *([h] for h in term.holders), names(term.text), term.inner]
-        kind, gears = None, set()
+        kind: str | None = None
+        gears: set[str] = set()
         for level in levels if self.is_fishery else ():
             parts = [self.split(name) for name in level]
             cores = {re.sub(rf"^({_AFFIXES})*?(?=(s?r|m|e|qt?|ct?|paa?|ac|ages?|rec\w*|rdevs?)({_AFFIXES})*$)", "", rest) for _, rest in parts if len(rest) < 30}  # fmt: skip
