@@ -24,8 +24,8 @@ def wait_until(condition, seconds=180):
 
 
 def ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
+    try:  # is_running sees through a process id that was reused, as Windows does within seconds
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
 
@@ -35,6 +35,7 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, stop):
     if stop == "interrupt" and sys.platform == "win32":
         pytest.skip("Windows cannot send Ctrl-C to one process")
     unit, out = write_unit(tmp_path / "unit", years=10), tmp_path / "out"
+    whole = run(unit, only=ONLY, starts=STARTS, resources=Resources(jobs=1)).data  # so no wait includes compiling
     arguments = ["run", str(unit), "--only", ONLY, "--starts", str(STARTS), "--jobs", "2", "--out", str(out)]
     restore = (lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if stop == "interrupt" else None
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, preexec_fn=restore) as process:
@@ -48,7 +49,6 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, stop):
     wait_until(lambda: all(map(ended, children)))
 
     assert "reused from earlier" in sensitivity(*arguments)
-    whole = run(unit, only=ONLY, starts=STARTS, resources=Resources(jobs=1)).data
     for name in ("runs", "minima"):
         resumed = [float(row["tac"]) for row in rows(out / f"{name}.csv") if row["tac"]]
         assert resumed == whole[name].tac.dropna().tolist()
