@@ -10,12 +10,11 @@ from sensitivity.catch_at_age.outputs import Outputs
 from sensitivity.catch_at_age.terms import logarithm
 from sensitivity.derivatives.tape import Recording, Tape
 
-ROUNDS = 30
 _SD = 0.01  # of the penalty, on the log scale. A tighter one would make a narrow, curved valley.
 
 
-class Unheld(Exception):
-    pass
+class Unsolved(Exception):
+    """A search that has no end to judge."""
 
 
 class Hold:
@@ -29,7 +28,7 @@ class Hold:
     def gap(self, values: Floats) -> float:
         found = self._outputs.tracked(values).get(self._name, math.nan)
         if not (found > 0 and self._goal > 0):
-            raise Unheld(
+            raise Unsolved(
                 f"{self._name} cannot be moved from {found:g} to {self._goal:g}; both must be above 0"
             )
         return math.log(found / self._goal)

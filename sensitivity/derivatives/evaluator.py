@@ -128,6 +128,8 @@ class Front:
             "hessian": np.zeros((0 if eliminating else at.size, at.size)),
             **_indices(at.size, "finished"),
         }
+        if eliminating:  # the factors outlive the evaluator's point
+            arrays["slope"] = np.empty_like(arrays["slope"])
         self._assemble = library.bind(front.assemble, arrays)
         if eliminating:
             arrays |= {
@@ -142,7 +144,7 @@ class Front:
 
     def factorise(self, damping: Floats | float = 0.0) -> bool:
         """With `damping` added to the diagonal. Says whether that matrix is positive definite."""
-        self._damping[:] = damping
+        self._damping[:], self._arrays["slope"][:] = damping, self._evaluator.arrays["slope"]
         return self._assemble() < 0
 
     def solve(self, vector: Floats, root: bool = False) -> Floats:

@@ -230,6 +230,12 @@ def covary(
                 work[s * stride + w] = lane[w]
             for w in range(n):
                 work[w * stride + s] = lane[w]
+        elif adjoint[v] == 0.0:  # it is only reported
+            variance[v] = 0.0
+            for a in range(e, e + k):
+                for b in range(e, e + k):
+                    if slot[source[a]] >= 0 and slot[source[b]] >= 0:
+                        variance[v] += slope[a] * slope[b] * work[slot[source[a]] * stride + slot[source[b]]]
         if second_at[v] < 0:
             continue
         for a in range(k):

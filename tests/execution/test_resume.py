@@ -35,7 +35,9 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, stop):
     if stop == "interrupt" and sys.platform == "win32":
         pytest.skip("Windows cannot send Ctrl-C to one process")
     unit, out = write_unit(tmp_path / "unit", years=10), tmp_path / "out"
-    whole = run(unit, only=ONLY, starts=STARTS, resources=Resources(jobs=1)).data  # so no wait includes compiling
+    whole = run(
+        unit, only=ONLY, starts=STARTS, resources=Resources(jobs=1)
+    ).data  # so no wait includes compiling
     arguments = ["run", str(unit), "--only", ONLY, "--starts", str(STARTS), "--jobs", "2", "--out", str(out)]
     restore = (lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if stop == "interrupt" else None
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, preexec_fn=restore) as process:

@@ -1,0 +1,142 @@
+"""A fit that integrates the random effects out, by the Laplace approximation."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats, Mask
+from sensitivity.catch_at_age.blocks import LOG_NUMBERS, Phase
+from sensitivity.catch_at_age.evaluator import Evaluator
+from sensitivity.catch_at_age.holding import Unsolved
+from sensitivity.catch_at_age.penalised import Penalised
+from sensitivity.catch_at_age.uncertainty import standard_errors
+from sensitivity.derivatives.tape import Tape
+from sensitivity.errors import NotApplicable
+from sensitivity.fitting import checks
+from sensitivity.fitting.laplace import Empty, Laplace, Mode
+from sensitivity.fitting.sampling import latin_hypercube
+from sensitivity.fitting.search import End
+from sensitivity.protocol import Estimates, Request, name_elements
+
+if TYPE_CHECKING:
+    from sensitivity.catch_at_age.problem import CatchAtAge
+
+INTEGRAL = "Random effects (ln det H / 2)"
+_EMPTY = 15.0  # how far below its rough start a log number or catchability counts as none
+_DRAW_SEED = 1
+
+
+class Integrated(Penalised):
+    """`space` frees only the fixed effects. Every end has the random effects at their mode."""
+
+    objective: Laplace
+
+    def __init__(self, problem: "CatchAtAge", request: Request) -> None:
+        super().__init__(problem, request)
+        size = self.space.start.size
+        self._random, self._floor = np.zeros(size, bool), np.full(size, -math.inf)
+        for block in (block for block in problem.blocks if block.integrated):
+            self._random[block.span] = True
+            if not block.parameter.path.endswith(".deviations"):
+                self._floor[block.span] = np.asarray(block.default.start) - _EMPTY
+        self._asked_to_hold = [problem.names[i] for i in np.flatnonzero(self._random & ~self.space.free)]
+        self.space = replace(self.space, free=self.space.free & ~self._random)
+        self._empty: Mask = np.zeros(size, bool)
+        self._penalised: Evaluator | None = None
+
+    def search(self) -> End:
+        if self._asked_to_hold:
+            raise NotApplicable(
+                f"{name_elements(self._asked_to_hold)} is integrated out, so it cannot be held"
+            )
+        end = super().search()
+        # A rough start can empty a cohort that the data do show, so those get one more chance.
+        gradient = self.evaluate(end.x)[1]
+        if (wanted := self._empty & (gradient < 0)).any():
+            self._empty &= ~wanted
+            end = self._minimise(np.where(wanted, self._floor + _EMPTY, end.x), False)
+        if end.hessian is None:
+            raise Unsolved(self._why_no_start(end.x))
+        if self._empty.any():
+            names = name_elements([self.problem.names[i] for i in np.flatnonzero(self._empty)], 20)
+            self.notes.append(
+                f"Held near zero and left out of the integral, as the data show no fish there: {names}."
+            )
+        return end
+
+    def _mode(self, evaluate: Evaluator, x: Floats) -> Mode:
+        return Mode(evaluate, self._random & ~self._empty, x, self.space.step, self._floor, self.deadline)
+
+    def _minimise(self, start: Floats, phased: bool) -> End:
+        while True:
+            held = self._penalised and self._mode(self._penalised, start)
+            self.objective = Laplace(self._mode(self.evaluate, start), held)
+            try:
+                end = super()._minimise(start, phased)
+                return end._replace(x=self.objective.completed(end.x))
+            except Empty as found:
+                if self._penalised:
+                    raise Unsolved(f"the data no longer inform {self.problem.names[found.index]}") from None
+                self._empty[found.index], start = True, found.x
+
+    def _why_no_start(self, x: Floats) -> str:
+        value, gradient = self.evaluate(x)
+        if not math.isfinite(value + gradient @ gradient):
+            return super()._why_no_start(x)
+        mode = self.objective.mode
+        weakest = self.problem.names[np.flatnonzero(mode.random)[np.nan_to_num(mode.front.pivots).argmin()]]
+        return f"the random effects have no mode with a positive definite Hessian at the start values ({weakest})"
+
+    def _constrain(self, penalised: Evaluator, x: Floats) -> None:
+        self._penalised = penalised
+
+    def components(self, end: End) -> dict[str, float]:
+        self.objective(end.x)
+        return {INTEGRAL: self.objective.half_log_determinant}
+
+    def uncertainty(self, end: End) -> tuple[dict[str, float], dict[str, Any]]:
+        """The variance given the fixed effects, plus what theirs brings as the mode follows them."""
+        problem, tape = self.problem, self.problem.tape
+        axes = checks.covariance_root(self.objective, self.space, end)
+        # As terms of no weight, the series join the front, which then gives their variances.
+        series = np.concatenate(list(problem.outputs.series_at.values()))
+        tape = Tape(tape).record(np.append(tape.term_at, series), np.append(tape.term_weight, 0.0 * series))
+        mode = self._mode(Evaluator(tape, problem.inputs), end.x)
+        mode.refactorise(end.x, 3)
+        mode.front.log_determinant_gradient()
+        axes = np.reshape([mode.following(axis) for axis in axes.T], (-1, end.x.size)).T
+
+        def variance(gradient: Floats) -> float:
+            return float(gradient[mode.random] @ mode.front.solve(gradient[mode.random]))
+
+        errors, series_errors = standard_errors(
+            self.evaluate, problem.outputs, problem.names, end.x, axes, (mode.front.variances, variance)
+        )
+        # The modes are shrunk and correlated, but a draw from around them behaves as the process does.
+        drawn, noise = end.x.copy(), np.random.RandomState(_DRAW_SEED).standard_normal(int(mode.random.sum()))
+        drawn[mode.random] += mode.front.solve(noise, root=True)
+        residuals = problem.outputs.residuals(self.evaluate.details(drawn))
+        return errors, {"series_errors": series_errors, "process_residuals": residuals}
+
+
+def numbers_in(estimates: Estimates) -> dict[str, float]:
+    """A penalised fit's recruits and initial numbers, as starts of the random effects."""
+    scale, deviations = estimates.get("population.log_scale"), estimates.get("population.deviations")
+    if not (isinstance(scale, float) and isinstance(deviations, dict)):
+        return {}
+    return {f"{LOG_NUMBERS}[{label}]": scale + deviation for label, deviation in deviations.items()}
+
+
+def spread(problem: "CatchAtAge", starts: Floats, seed: int) -> Floats:
+    """Random starts also differ in M, the sds and the correlations, since those may be all the fixed effects."""
+    shares = 2 * latin_hypercube(len(starts), len(problem.blocks), seed + 1) - 1
+    for block, share in zip(problem.blocks, shares.T, strict=True):
+        default, parameter = block.default, block.parameter
+        if not (parameter.fixed or parameter.labels) and (
+            default.phase >= Phase.VARIANCE or parameter.path.endswith("log_m")
+        ):
+            reach = default.step * (2 if default.phase >= Phase.VARIANCE else 1)
+            starts[:, block.first] = np.clip(parameter.start[0] + reach * share, *parameter.bounds)
+    return starts

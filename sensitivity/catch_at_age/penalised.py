@@ -1,0 +1,84 @@
+"""A fit that estimates every deviation as a parameter."""
+
+import math
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.catch_at_age import starts
+from sensitivity.catch_at_age.evaluator import Evaluator
+from sensitivity.catch_at_age.holding import Hold, Unsolved
+from sensitivity.catch_at_age.uncertainty import standard_errors
+from sensitivity.fitting import checks, search
+from sensitivity.fitting.search import End
+from sensitivity.fitting.space import Objective
+from sensitivity.protocol import Request, name_elements
+
+if TYPE_CHECKING:
+    from sensitivity.catch_at_age.problem import CatchAtAge
+
+_ROUNDS = 30  # of holding a quantity
+
+
+class Penalised:
+    """After each search, `objective` and `space` are those that its end is a minimum of."""
+
+    def __init__(self, problem: "CatchAtAge", request: Request) -> None:
+        self.problem, self.request, self.deadline = problem, request, time.monotonic() + request.seconds
+        self.evaluate, self.space = problem.evaluator(), problem.space(request)
+        self.objective: Objective = self.evaluate
+        self.notes: list[str] = []
+
+    def search(self) -> End:
+        """A start so wild that a catch underflows gives no slope to follow, so it is first reined in."""
+        space, problem = self.space, self.problem
+        end = self._minimise(space.start, self.request.phased)
+        if end.hessian is not None:
+            return end
+        start = np.where(space.free, starts.nearest_plausible(problem.blocks, space.start), space.start)
+        moved = [name for name, a, b in zip(problem.names, start, space.start, strict=True) if a != b]
+        self.notes.append(
+            f"The objective is not finite at the start values, so the search began from plausible ones for {name_elements(moved)}."
+        )
+        end = self._minimise(start, self.request.phased) if moved else end
+        if end.hessian is None:
+            raise Unsolved(self._why_no_start(end.x))
+        return end
+
+    def _minimise(self, start: Floats, phased: bool) -> End:
+        return search.minimise(self.objective, replace(self.space, start=start), phased, self.deadline)
+
+    def _why_no_start(self, x: Floats) -> str:
+        components = self.problem.outputs.components(self.problem.inputs, self.evaluate.details(x))
+        broken = [label for label, value in components.items() if not math.isfinite(value)]
+        where = f" ({', '.join(broken)})" if broken else ""
+        return f"the objective or its gradient is not finite at the start values{where}"
+
+    def hold(self, end: End, name: str, goal: float) -> End:
+        """The best end at which this quantity has this value. The value leaves out what holds it there."""
+        hold, values = Hold(self.problem.tape, self.problem.outputs, name, goal), self.evaluate.values(end.x)
+        for _ in range(_ROUNDS):
+            penalised, before = Evaluator(hold.penalised(values), self.problem.inputs), end.x
+            self._constrain(penalised, before)
+            if (end := self._minimise(before, False)).hessian is None:
+                break
+            values = penalised.values(end.x)
+            if abs(hold.gap(values)) < 1e-5 and np.abs((end.x - before) / self.space.step).max() < 0.02:
+                return end._replace(value=end.value - float(values[penalised.arrays["term_at"][-1]]))
+        raise Unsolved(f"{name} could not be held at {goal:g}")
+
+    def _constrain(self, penalised: Evaluator, x: Floats) -> None:
+        self.objective = penalised
+
+    def components(self, end: End) -> dict[str, float]:
+        """Those of the objective that are not terms of the model."""
+        return {}
+
+    def uncertainty(self, end: End) -> tuple[dict[str, float], dict[str, Any]]:
+        """Standard errors, and more details. Parameters on a bound, and an iterated sd, are taken as known."""
+        axes = checks.covariance_root(self.objective, self.space, end)
+        errors, series = standard_errors(self.evaluate, self.problem.outputs, self.problem.names, end.x, axes)
+        return errors, {"series_errors": series}

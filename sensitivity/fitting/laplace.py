@@ -1,0 +1,169 @@
+"""The Laplace approximation: an objective of the fixed effects, with the random effects integrated out."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from sensitivity.arrays import Floats, Mask
+from sensitivity.derivatives.evaluator import Evaluator, Front
+from sensitivity.fitting.space import OutOfTime
+
+SETTLED = 1e-19  # twice the gain that one more Newton step would make
+LONGEST = 2.0  # Newton step, in large moves
+UNINFORMED = 1e-2  # a curvature at which a random effect's standard error is 10 large moves
+_ROUNDING = 1e-13
+
+
+class Empty(Exception):
+    """The data send this random effect, which no process holds up, towards minus infinity."""
+
+    def __init__(self, index: int, x: Floats) -> None:
+        self.index, self.x = index, x  # `x` has it at its floor
+
+
+class Mode:
+    """Finds the random effects that minimise the objective, by Newton's method from where they were last."""
+
+    def __init__(
+        self, evaluate: Evaluator, random: Mask, x: Floats, step: Floats, floor: Floats, deadline: float
+    ) -> None:
+        """A random effect with a finite `floor` may turn out `Empty`."""
+        self.evaluate, self.random, self.front = evaluate, random, Front(evaluate, random)
+        self.x, self.step = x.copy(), step
+        self._scale, self._floor, self._deadline = step[random], floor[random], deadline
+        self._factorised = False
+
+    def find(self, x: Floats) -> tuple[Floats, float, Floats] | None:
+        """`x` with its random effects at the mode, and the objective and gradient there; None if there is none."""
+        x = np.where(self.random, self.x, x)
+        value, gradient = self.evaluate(x)
+        damping, fresh, last = 0.0, False, math.inf
+        for _ in range(400):
+            if not math.isfinite(value + gradient @ gradient):
+                break
+            if not self._factorised:
+                if (least := self._factorise(x, damping)) is None:
+                    break
+                damping, fresh, last = least, True, math.inf
+            move = -self.front.solve(gradient[self.random])
+            gain = -float(move @ gradient[self.random])
+            if gain < 1e-3 and fresh and not damping:
+                self._raise_if_empty(x, value)
+            if not damping and (gain < SETTLED or 1e-12 > gain > 0.5 * last):
+                return x, value, gradient
+            # Old factors serve while they converge quickly: a solution costs a tenth of a factorisation.
+            if gain > 0.1 * last or (not fresh and gain > 30):
+                self._factorised = False
+                continue
+            length = min(1.0, LONGEST / max(1e-300, float(np.abs(move / self._scale).max())))
+            for _ in range(12 if fresh else 1):
+                trial = x.copy()
+                trial[self.random] += length * move
+                tried, slope = self.evaluate(trial)
+                if tried < value - 0.1 * length * gain + _ROUNDING * abs(value):
+                    break
+                length /= 3
+            else:
+                self._factorised, damping = False, max(10 * damping, 1.0) if fresh else damping
+                continue
+            x, value, gradient, fresh, last = trial, tried, slope, False, gain
+            if damping or length < 1:
+                if damping and gain < 1e-12:  # a saddle
+                    break
+                self._factorised, damping = False, damping / 10 if damping > 1e-3 else 0.0
+        self._factorised = False
+        return None
+
+    def _factorise(self, x: Floats, damping: float) -> float | None:
+        """The damping that it took, from this one up."""
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+        self.evaluate(x, 2)
+        while not self.front.factorise(damping / self._scale**2):
+            if (damping := max(5 * damping, 0.01)) > 1e12:
+                return None
+        self._factorised = True
+        return damping
+
+    def refactorise(self, x: Floats, order: int) -> bool:
+        """At a mode. Says whether the Hessian there is positive definite."""
+        value = self.evaluate(x, order)[0]
+        self._factorised = self.front.factorise()
+        if self._factorised:
+            self._raise_if_empty(x, value, order)
+        return self._factorised
+
+    def _raise_if_empty(self, x: Floats, value: float, order: int = 1) -> None:
+        for k in np.flatnonzero((self.front.pivots * self._scale**2 < UNINFORMED) & np.isfinite(self._floor)):
+            along = self.front.solve((np.arange(self._scale.size) == k).astype(float))
+            along = np.where(np.abs(along) > 0.5 * along[k], along / along[k], 0.0)  # those that fall with it
+            emptied = x.copy()
+            emptied[self.random] += along * (self._floor[k] - x[self.random][k])
+            if self.evaluate(emptied)[0] < value + 1:
+                raise Empty(int(np.flatnonzero(self.random)[k]), emptied)
+            self.evaluate(x, order)
+
+    def following(self, move: Floats) -> Floats:
+        """A move of the fixed effects, with the mode's own. The last point must have been factorised."""
+        whole = np.where(self.random, 0.0, move)
+        whole[self.random] = -self.front.solve(self.evaluate.bent(whole)[self.random])
+        return whole
+
+
+class Laplace:
+    """The objective at the mode plus half the log determinant of its Hessian there, with an exact gradient.
+
+    With `held`, the same objective under a constraint, it adds what the constraint costs at the mode.
+    """
+
+    def __init__(self, mode: Mode, held: Mode | None = None) -> None:
+        self.mode, self.held = mode, held
+        self.half_log_determinant = math.nan
+        self._best = math.inf
+        self._last: tuple[bytes, tuple[float, Floats]] | None = None
+        self.found: list[Floats] = []  # the modes of the last point: the free one, then the held one
+
+    def __call__(self, x: Floats) -> tuple[float, Floats]:
+        key = x[~self.mode.random].tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._work(x)
+        return self._last[1]
+
+    def _work(self, x: Floats) -> tuple[float, Floats]:
+        mode, failed = self.mode, (math.inf, np.full(x.size, math.nan))
+        if (free := mode.find(x)) is None or not mode.refactorise(free[0], 3):
+            return failed
+        slope = mode.front.log_determinant_gradient() / 2
+        shift = np.zeros(x.size)
+        shift[mode.random] = mode.front.solve(slope[mode.random])
+        slope -= mode.evaluate.bent(shift)
+        if (ended := self.held.find(x) if self.held else free) is None:
+            return failed
+        self.half_log_determinant = float(np.log(mode.front.pivots).sum()) / 2
+        value, self.found = ended[1] + self.half_log_determinant, [free[0], ended[0]]
+        if value < self._best + 1e-6:  # a rejected trial is no place to go on from
+            self._best, mode.x = min(value, self._best), free[0]
+            (self.held or mode).x = ended[0]
+        return value, np.where(mode.random, 0.0, ended[2] + slope)
+
+    def hessian(self, x: Floats, chosen: Mask) -> Floats:
+        """By differences of the exact gradient."""
+        return differenced(self, x, chosen, 1e-5 * self.mode.step)
+
+    def completed(self, x: Floats) -> Floats:
+        """With the random effects at their mode, if they have one."""
+        return self.found[-1] if math.isfinite(self(x)[0]) else x
+
+
+def differenced(
+    objective: Callable[[Floats], tuple[float, Floats]], x: Floats, chosen: Mask, steps: Floats
+) -> Floats:
+    centre, rows = objective(x)[1], []
+    for i in np.flatnonzero(chosen):
+        moved = x.copy()
+        moved[i] += steps[i]
+        rows.append((objective(moved)[1] - centre)[chosen] / steps[i])
+    table = np.reshape(rows, (len(rows), len(rows)))
+    return np.asarray((table + table.T) / 2)
