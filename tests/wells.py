@@ -25,8 +25,9 @@ class Wells:
     name: str = "Wells"
     description: str = ""
 
-    notes = ()
+    notes = warnings = ()
     headline = "tac"
+    last_year = None
     compiled = False
     quantities = {"tac": Quantity("TAC", "kg")}
     components = {"emphasis": "Data"}
@@ -47,6 +48,9 @@ class Wells:
 
     def files(self, edits=None):
         return {"unit.toml": f"# {self.changed(edits or {})}".encode()}
+
+    def peeled(self, years):
+        raise NotApplicable("it has no years")
 
     def problem(self):
         return self

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sensitivity.execution.progress import Progress
-from sensitivity.report.document import Card, Table, printable
+from sensitivity.report.document import Card, Line, Table, printable
 
 if TYPE_CHECKING:
     from sensitivity.commands.workspace import Report
@@ -112,11 +112,30 @@ def working(
 
 def show_card(card: Card) -> None:
     say()
+    if card.lines:
+        say(f"{card.title}   {card.badge}", "bold")
+        return _show_lines(card.lines)
     say(f"{card.title}: {card.badge}", _TONES[card.tone])
     for sentence in card.evidence:
         say(sentence, indent=2)
     if card.next_step:
         say(f"Next: {card.next_step}", indent=2)
+
+
+def _show_lines(lines: Sequence[Line]) -> None:
+    import textwrap
+
+    from rich.text import Text
+
+    label_width, badge_width = (
+        max(len(getattr(line, part)) for line in lines) + 2 for part in ("label", "badge")
+    )
+    for line in lines:
+        lead = Text.assemble(f"  {printable(line.label):<{label_width}}")
+        lead.append(f"{line.badge:<{badge_width}}" if line.badge else "", _TONES[line.tone])
+        room = max(20, min(console().width, 120) - 1 - len(lead))
+        wrapped = textwrap.wrap(printable(line.text), room, break_long_words=False, break_on_hyphens=False)
+        console().print(lead + ("\n" + " " * len(lead)).join(wrapped), soft_wrap=True)
 
 
 def show_table(table: Table) -> None:

@@ -62,12 +62,12 @@ class Report:
         return [block for block in self._document.blocks if isinstance(block, Card)]
 
     def __repr__(self) -> str:
-        findings = (f"{card.title}: {card.badge}. {' '.join(card.evidence)}" for card in self._cards)
+        findings = (f"{card.title}: {card.badge}. {card.summary}" for card in self._cards)
         return "\n".join([self._document.title, *findings])
 
     def _repr_html_(self) -> str:
         findings = (
-            f"<p><b>{escape(card.title)}: {escape(card.badge)}.</b> {escape(' '.join([*card.evidence, card.next_step]))}</p>"
+            f"<p><b>{escape(card.title)}: {escape(card.badge)}.</b> {escape(card.summary if card.lines else f'{card.summary} {card.next_step}')}</p>"
             for card in self._cards
         )
         return "".join(

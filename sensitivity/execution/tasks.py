@@ -23,7 +23,7 @@ class Task:
     def key(self) -> str:
         """Names the result: the same inputs and model give the same key."""
         r = self.request
-        parts = [self.problem.key, r.start, r.phased, dict(r.hold), r.details, r.target]
+        parts: list[Any] = [self.problem.key, r.start, r.phased, dict(r.hold), r.details, r.target]
         if self.problem.compiled:  # so that the releases in a manifest are true of every fit
             parts.append(fitting_versions())
         asked = json.dumps(parts, sort_keys=True)

@@ -1,22 +1,38 @@
 """A document as a workbook: a summary, then a sheet for each table, with numbers stored as numbers."""
 
 import io
+from collections.abc import Mapping, Sequence
 from textwrap import wrap
 from typing import Any
 
-from sensitivity.report.document import Card, Cell, Document, Table, printable, table
+from sensitivity.report.document import TONES, Card, Cell, Document, Figure, Table, printable, table
 
 _WIDEST = 70  # characters
+_PIXELS_AN_INCH, _ROW_PIXELS = 96, 20
 
 
-def write(document: Document) -> bytes:
+def write(document: Document, pictures: Mapping[str, bytes]) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = "scaa-sensitivity"
     cards = [block for block in document.blocks if isinstance(block, Card)]
-    rows = [(card.title, card.badge, " ".join(card.evidence), card.next_step) for card in cards]
+    rows: list[Sequence[Any]] = []
+    for card in cards:
+        rows.append(
+            (
+                card.title,
+                card.badge,
+                "" if card.lines else " ".join(card.evidence),
+                "" if card.lines else card.next_step,
+            )
+        )
+        rows += [
+            (f"  {line.label}", Cell(line.badge, line.badge, tone=line.tone), line.text, "")
+            for line in card.lines
+        ]
+        rows += [("  Evidence on the fit", "", " ".join(card.evidence), card.next_step)] if card.lines else []
     summary = table(
         "Summary",
         f"{document.title}. {document.subtitle}",
@@ -26,9 +42,31 @@ def write(document: Document) -> bytes:
     )
     for each in [summary, *document.tables]:
         _fill(book.create_sheet(_title(each, book.sheetnames)), each)
+    if figures := [figure for figure in document.figures if figure.in_workbook]:
+        _show(book.create_sheet("Figures", 1), figures, pictures)
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _show(sheet: Any, figures: Sequence[Figure], pictures: Mapping[str, bytes]) -> None:
+    from openpyxl.drawing.image import Image
+
+    row, sheet.sheet_view.showGridLines = 1, False
+    for figure in figures:
+        for line in wrap(figure.caption, 140):
+            _put(sheet, row, 1, line)
+            row += 1
+        image = Image(io.BytesIO(pictures[figure.name]))
+        image.width, image.height = (round(_PIXELS_AN_INCH * inches) for inches in figure.size)
+        sheet.add_image(image, f"A{row}")
+        row += image.height // _ROW_PIXELS + 3
+    _fit_to_page(sheet)
+
+
+def _fit_to_page(sheet: Any) -> None:
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
 
 
 def _title(each: Table, taken: list[str]) -> str:
@@ -87,9 +125,10 @@ def _fill(sheet: Any, each: Table) -> None:
                 _put(sheet, r, c, source.value).number_format = _number_format(source)
             elif source.text:
                 _put(sheet, r, c, source.shown).alignment = wrapped if wordy[c - 1] else right
+            if source.tone:
+                sheet.cell(r, c).font = Font("Calibri", 11, bold=True, color=TONES[source.tone])
     for r, note in enumerate(each.notes if rows else [each.empty], len(rows) + 4):
         _put(sheet, r, 1, note)
     sheet.freeze_panes = "A3"
     sheet.print_title_rows = "2:2"
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    _fit_to_page(sheet)

@@ -39,6 +39,21 @@ def _table(table: Table) -> str:
     return "\n\n".join([title, grid, *map(_prose, table.notes)])
 
 
+def _card(card: Card) -> str:
+    lines = (
+        f"- **{escape(': '.join(filter(None, [line.label, line.badge])))}** - {escape(line.text)}"
+        for line in card.lines
+    )
+    step = f"Next: {escape(card.next_step)}" if card.next_step else ""
+    parts = [
+        f"### {escape(card.title)}: {escape(card.badge)}",
+        "\n".join(lines),
+        _prose(" ".join(card.evidence)),
+        step,
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
 def _block(block: Block) -> str:
     match block:
         case Heading():
@@ -48,8 +63,7 @@ def _block(block: Block) -> str:
         case Bullets():
             return "\n".join(f"- {_prose(item)}" for item in block.items)
         case Card():
-            step = f"\n\nNext: {escape(block.next_step)}" if block.next_step else ""
-            return f"### {escape(block.title)}: {escape(block.badge)}\n\n{_prose(' '.join(block.evidence))}{step}"
+            return _card(block)
         case Figure():
             return f"![{escape(block.caption)}](figures/{block.name}.png)\n\n{_prose(block.caption)}"
         case Table():

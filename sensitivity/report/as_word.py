@@ -8,6 +8,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 from sensitivity.report.document import (
+    TONES,
     Block,
     Bullets,
     Card,
@@ -28,7 +29,6 @@ _TWIPS = 1440
 _CHARACTER = 90  # twips: a digit of 8 point Arial, which every system has or matches in width
 _PADDING = 130
 _ROWS_A_PAGE = 20  # with room for each to wrap
-_TONES = {"good": "0072B2", "warning": "8A5D00", "bad": "B34700", "neutral": "555555"}
 
 
 def write(document: Document, pictures: Mapping[str, bytes]) -> bytes:
@@ -79,7 +79,7 @@ def _parse(xml: str) -> Any:
 
 
 def _add(word: Any, block: Block, pictures: Mapping[str, bytes]) -> None:
-    from docx.shared import Inches, RGBColor
+    from docx.shared import Inches
 
     match block:
         case Heading():
@@ -90,13 +90,7 @@ def _add(word: Any, block: Block, pictures: Mapping[str, bytes]) -> None:
             for item in block.items:
                 word.add_paragraph(printable(item), "List Bullet")
         case Card():
-            heading = word.add_heading(printable(f"{block.title}: "), 3)
-            heading.add_run(printable(block.badge)).font.color.rgb = RGBColor.from_string(_TONES[block.tone])
-            word.add_paragraph(printable(" ".join(block.evidence)))
-            if block.next_step:
-                step = word.add_paragraph()
-                step.add_run("Next: ").bold = True
-                step.add_run(printable(block.next_step))
+            _add_card(word, block)
         case Figure():
             width, height = block.size
             holder = word.add_paragraph()
@@ -120,6 +114,35 @@ def _add(word: Any, block: Block, pictures: Mapping[str, bytes]) -> None:
                 word.add_paragraph(printable(" ".join(block.notes)), "Table Text")
             else:
                 word.add_paragraph(printable(block.empty))
+
+
+def _add_card(word: Any, card: Card) -> None:
+    from docx.shared import Inches, Pt, RGBColor
+
+    heading = word.add_heading(printable(f"{card.title}: "), 3)
+    colour = TONES["neutral" if card.lines else card.tone]
+    heading.add_run(printable(card.badge)).font.color.rgb = RGBColor.from_string(colour)
+    for line in card.lines:
+        paragraph, indent = word.add_paragraph(), Inches(1.9 if line.badge else 0.8)
+        layout = paragraph.paragraph_format
+        layout.left_indent, layout.first_line_indent = indent, -indent
+        layout.space_after, layout.keep_with_next = Pt(2), True
+        layout.tab_stops.add_tab_stop(Inches(0.8))
+        paragraph.add_run(f"{line.label}\t").bold = True
+        if line.badge:
+            badge = paragraph.add_run(f"{printable(line.badge)}\t")
+            badge.bold, badge.font.color.rgb = True, RGBColor.from_string(TONES[line.tone])
+        paragraph.add_run(printable(line.text))
+    if card.lines:
+        word.add_paragraph(
+            printable(" ".join(["The evidence on the fit:", *card.evidence, card.next_step])), "Table Text"
+        )
+        return
+    word.add_paragraph(printable(" ".join(card.evidence)))
+    if card.next_step:
+        step = word.add_paragraph()
+        step.add_run("Next: ").bold = True
+        step.add_run(printable(card.next_step))
 
 
 def _parts(table: Table) -> list[Table]:
@@ -170,7 +193,8 @@ def _widths(table: Table) -> list[int]:
 def _cell(
     cell: Cell, width: int, align: str, span: int = 1, style: str = "", bold: bool = False, keep: bool = False
 ) -> str:
-    weight = "<w:rPr><w:b/></w:rPr>" if bold else ""
+    colour = f'<w:color w:val="{TONES[cell.tone]}"/>' if cell.tone else ""
+    weight = f"<w:rPr><w:b/>{colour}</w:rPr>" if bold or colour else ""
     runs = f'<w:r>{weight}<w:t xml:space="preserve">{escape(printable(cell.text))}</w:t></w:r>'
     if cell.mark:
         runs += f'<w:r><w:rPr><w:vertAlign w:val="superscript"/></w:rPr><w:t>{escape(cell.mark)}</w:t></w:r>'

@@ -17,6 +17,10 @@ def printable(words: str) -> str:
     return _UNPRINTABLE.sub(" ", words)
 
 
+Tone = Literal["good", "warning", "bad", "neutral"]
+TONES = {"good": "0072B2", "warning": "8A5D00", "bad": "B34700", "neutral": "555555"}  # for text on white
+
+
 @dataclass(frozen=True)
 class Cell:
     """`value` goes to Excel and CSV at full precision, and `text` is what a reader sees."""
@@ -26,6 +30,7 @@ class Cell:
     decimals: int = 0
     mark: str = ""  # a footnote sign
     why: str = ""  # what lies behind an fc, an na or a mark
+    tone: Tone | None = None  # colours a finding
 
     @property
     def shown(self) -> str:
@@ -143,6 +148,7 @@ class Figure:
     caption: str
     draw: Callable[[Any], None]
     size: tuple[float, float] = (10, 4)
+    in_workbook: bool = False
 
 
 @dataclass(frozen=True)
@@ -162,14 +168,31 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Line:
+    """One question on a card, its answer in a word, and why."""
+
+    label: str
+    badge: str
+    text: str
+    tone: Tone = "neutral"
+
+
+@dataclass(frozen=True)
 class Card:
-    """A finding that the reader must see first."""
+    """A finding that the reader must see first. With `lines`, the evidence stands one step further back."""
 
     title: str
     badge: str
-    tone: Literal["good", "warning", "bad", "neutral"]
+    tone: Tone
     evidence: Sequence[str]
     next_step: str = ""
+    lines: Sequence[Line] = ()
+
+    @property
+    def summary(self) -> str:
+        """The lines as running text, or the evidence if there are none."""
+        said = (f"{line.label}: {line.badge + '; ' if line.badge else ''}{line.text}." for line in self.lines)
+        return " ".join(said if self.lines else self.evidence)
 
 
 Block = Heading | Paragraph | Bullets | Card | Table | Figure

@@ -48,12 +48,14 @@ def _csv_name(table: Table, document: Document) -> str:
 
 def files(document: Document, mapper: Mapper = _here) -> dict[str, bytes]:
     document = with_safe_names(document)
-    figures = document.figures
-    plain = replace(document, blocks=[b for b in document.blocks if not isinstance(b, Figure)], data={})
+    # The workbook needs its own pictures first, and is written beside the rest.
+    early, late = ([f for f in document.figures if f.in_workbook is wanted] for wanted in (True, False))
+    pictures = dict(zip((f.name for f in early), mapper(plotting.png, early), strict=True))
+    plain = replace(document, blocks=[b for b in document.blocks if not any(b is f for f in late)], data={})
     workbook, *drawn = mapper(
-        _call, [partial(as_excel.write, plain), *(partial(plotting.png, f) for f in figures)]
+        _call, [partial(as_excel.write, plain, dict(pictures)), *(partial(plotting.png, f) for f in late)]
     )
-    pictures = {figure.name: png for figure, png in zip(figures, drawn, strict=True)}
+    pictures |= zip((f.name for f in late), drawn, strict=True)
     return {
         **{
             f"{name}.csv": as_csv.write(rows, document.columns.get(name, ()))

@@ -5,6 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from sensitivity.analyses.advice.alternatives import DEFAULT as ALTERNATIVES
+from sensitivity.analyses.advice.alternatives import load as load_alternatives
+from sensitivity.analyses.advice.report import COLUMNS as ADVICE_FILES
 from sensitivity.analyses.battery import run_folder
 from sensitivity.analyses.battery.method import DEFAULT_STARTS, battery
 from sensitivity.analyses.battery.peels import check_run_peels, with_retro
@@ -17,7 +20,7 @@ from sensitivity.execution.executor import Resources
 from sensitivity.execution.versions import versions
 from sensitivity.files.disk import distinct_names
 from sensitivity.protocol import Unit
-from sensitivity.scenarios.catalogue import DEFAULT, bundled_names, load_catalogue
+from sensitivity.scenarios.catalogue import DEFAULT, Catalogue, bundled_names, load_catalogue
 from sensitivity.scenarios.generate import changes_for, choose
 from sensitivity.units import PathLike, load_units
 
@@ -36,6 +39,11 @@ class Run(Report):
         """By unit: "stable", "caution", "unstable" or "not_converged"."""
         return {unit.name: unit.verdict.name for unit in self._result.units}
 
+    @property
+    def grades(self) -> dict[str, str]:
+        """By unit: "robust", "sensitive", "fragile" or "not_checked". Empty for a run without advice."""
+        return {unit.name: unit.advice.grading.grade for unit in self._result.units if unit.advice}
+
 
 def run(
     units: UnitLike | Sequence[UnitLike] = (),
@@ -46,12 +54,15 @@ def run(
     starts: int = DEFAULT_STARTS,
     seed: int = 1,
     retro: int = 0,
+    advice: bool = True,
+    alternatives: PathLike | None = None,
     thresholds: Thresholds | None = None,
     resources: Resources | None = None,
 ) -> Run:
     """Runs the battery on units, or folders of units; with none, on the simulated examples.
 
     With `out`, the reports are written there and an interrupted run resumes. `retro` adds that many peels.
+    `advice` grades each TAC by the catalogue `alternatives`, and checks the fit; `only` turns it off.
     """
     settings: dict[str, Any] = {"only": only, "catalogue": catalogue, "starts": starts, "seed": seed}
     return run_into_results(
@@ -59,6 +70,8 @@ def run(
         units,
         out=out,
         retro=retro,
+        advice=advice,
+        alternatives=alternatives,
         thresholds=thresholds or Thresholds(),
         resources=resources,
         **settings,
@@ -75,6 +88,8 @@ def run_into_results(
     starts: int,
     seed: int,
     retro: int = 0,
+    advice: bool,
+    alternatives: PathLike | None,
     thresholds: Thresholds,
     resources: Resources | None,
 ) -> Run:
@@ -87,6 +102,11 @@ def run_into_results(
         _load(given),
         load_catalogue(catalogue if isinstance(catalogue, str) else Path(catalogue)),
     )
+    if alternatives is not None and (not advice or only is not None):
+        raise InputError(
+            "--alternatives is for the advice, which --no-advice and --only leave out. Remove one of them."
+        )
+    doubts = load_alternatives(alternatives or ALTERNATIVES) if advice and only is None else None
     check_run_peels(loaded, retro)
     chosen = choose([changes_for(unit, changes) for unit in loaded], only)
     folders = distinct_names(unit.name for unit in loaded)
@@ -94,17 +114,28 @@ def run_into_results(
     mark = run_folder.fingerprint(
         copies,
         changes,
-        {"only": only, "starts": starts, "seed": seed, "retro": retro, "thresholds": thresholds},
+        {"only": only, "starts": starts, "seed": seed, "retro": retro, "thresholds": thresholds}
+        | {"alternatives": doubts and doubts.texts},
     )
+    advised = [*doubts.files("alternatives"), *(f"{name}.csv" for name in ADVICE_FILES)] if doubts else []
     earlier: list[Path] = []
     if out is None and name is not None:
         out, earlier = run_folder.default_folder(name, mark)
 
-    with workspace("run", out, resources, [*given, catalogue], [*_FILES, *copies], earlier) as work:
+    with workspace(
+        "run",
+        out,
+        resources,
+        [*given, catalogue, alternatives],
+        [*_FILES, *copies, *changes.files(), *advised],
+        earlier,
+    ) as work:
         if loaded[0].problem().compiled and len(chosen[0]) > 20:
             work.executor.start_workers()
         results = work.executor.run_all(
-            with_retro(battery(unit, folder, own, changes, starts, seed, thresholds), unit, retro, thresholds)
+            with_retro(
+                battery(unit, folder, own, changes, starts, seed, thresholds, doubts), unit, retro, thresholds
+            )
             for unit, folder, own in zip(loaded, folders, chosen, strict=True)
         )
         result = RunResult(
@@ -117,11 +148,14 @@ def run_into_results(
             thresholds,
             datetime.now().astimezone().isoformat(timespec="seconds"),
             versions().get("scaa-sensitivity", ""),
+            doubts.name if doubts else None,
         )
-        record = run_folder.record(result, loaded, copies, changes, mark) if work.folder else {}
+        record = run_folder.record(result, loaded, copies, changes, doubts, mark) if work.folder else {}
         finished = Run(result, work.publish(document(result), record))
     if changes.name not in bundled_names():
         finished._notes += _never_applied(result)
+    if doubts and doubts.name not in bundled_names():
+        finished._notes += _never_tried(result, doubts)
     return finished
 
 
@@ -148,6 +182,21 @@ def _never_applied(result: RunResult) -> list[str]:
             if outcome.scenario.id not in applied
             and standard.get(outcome.scenario.id) != outcome.scenario.description
             and not outcome.fit.reason.startswith(("it changes nothing", "the start of", "the bounds of"))
+        }.values()
+    )
+
+
+def _never_tried(result: RunResult, doubts: Catalogue) -> list[str]:
+    declared = {change.id for change in doubts.changes} - {
+        c.id for c in load_alternatives(ALTERNATIVES).changes
+    }
+    own = [each for unit in result.units if unit.advice for each in unit.advice.alternatives]
+    tried = {each.id for each in own if each.fit.status != "na"}
+    return list(
+        {
+            each.id: f"Alternative {each.id} of {result.alternatives} applied to no unit: {each.fit.reason}."
+            for each in own
+            if each.id in declared - tried
         }.values()
     )
 

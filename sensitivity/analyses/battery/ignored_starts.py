@@ -33,6 +33,8 @@ def checked(
             "ignoring the starts that it is given, and then they tested nothing.",
             *verdict.evidence,
         ],
+        brief="the model seems to ignore its start values, so nothing was tested",
+        action="check that the model reads its start values",
         next_step="Check that the model reads its start values and does not overwrite them (in ADMB, look in "
         "PRELIMINARY_CALCS_SECTION), then run again.",
     )

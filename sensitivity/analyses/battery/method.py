@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sensitivity.analyses.battery import fix, ignored_starts, minima
+from sensitivity.analyses.advice.method import advise
+from sensitivity.analyses.battery import fix, ignored_starts, minima, rivals
 from sensitivity.analyses.battery.results import Label, Minimum, Outcome, UnitResult
 from sensitivity.analyses.battery.verdict import judge
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.execution.tasks import Analysis, Task
 from sensitivity.protocol import Fit, Problem, Request, Unit, flatten, name_elements
@@ -23,7 +25,9 @@ def battery(
     starts: int,
     seed: int,
     thresholds: Thresholds,
+    alternatives: Catalogue | None = None,
 ) -> Analysis[UnitResult]:
+    """With `alternatives`, the advice follows the verdict."""
     problem = unit.problem()
     plans = [plan(unit, change, catalogue) for change in changes]
     problems = {p.scenario.id: p.problem for p in plans if p.problem}
@@ -59,18 +63,29 @@ def battery(
         {parameter.path: parameter.label for parameter in problem.parameters},
         [*unit.notes, *baseline.notes],
         [outcomes[0], *map(_without_estimates, outcomes[1:])],
-        [_as_labelled(minimum, outcomes) for minimum in proof.minima],
+        [
+            _as_labelled(minimum, outcomes)
+            for minimum in (yield from rivals.freed(unit, proof.minima, baseline))
+        ],
         proof.search,
         proof.ridge,
+        warnings=list(unit.warnings),
     )
-    if proof.minima and (proof.minima[0].kind == "better" or not baseline.ok):
-        result = replace(result, fix=(yield from fix.confirm(unit, folder, proof.minima[0].fit, thresholds)))
+    best = proof.minima[0] if proof.minima else None
+    if best and (best.kind == "better" or not baseline.ok) and not ran_away(best.fit, baseline):
+        result = replace(result, fix=(yield from fix.confirm(unit, folder, best.fit, thresholds)))
     partial = len(changes) < len(changes_for(unit, catalogue))
     restarted = [(problems[name], fit) for name, fit in same.items()]
     verdict = ignored_starts.checked(
         judge(result, thresholds, partial), problem, baseline, restarted, searched
     )
-    return replace(result, verdict=verdict)
+    if alternatives:
+        known = {problems[name].key: [declared[name], fit] for name, fit in from_baseline.items()}
+        contenders = rivals.rivals(result, thresholds)
+        advice = yield from advise(unit, baseline, alternatives, thresholds, contenders, known)
+        result = replace(result, advice=advice)
+    slim = [replace(m, freed=m.freed and replace(m.freed, estimates={}, details={})) for m in result.minima]
+    return replace(result, verdict=verdict, minima=slim)
 
 
 def _as_labelled(minimum: Minimum, outcomes: Sequence[Outcome]) -> Minimum:
@@ -103,6 +118,11 @@ def _changed(
             notes.append(
                 f"Its two fits end at different minima; the one from {origin} is lower, by {other.value - fit.value:.2f}."
             )
+            if ran_away(other, baseline):
+                other, notes[-1] = (
+                    None,
+                    f"This is the fit from {origin}; the other is worse, and has run away.",
+                )
     elif warm is not None and declared.ok:
         notes.append(
             f"From the baseline's solution it failed ({warm.reason}); this is the fit from the declared starts."

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sensitivity.analyses.advice.results import Advice
 from sensitivity.analyses.retro.rho import Retro
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.thresholds import Thresholds, percent
 from sensitivity.protocol import Fit, Quantity
 from sensitivity.scenarios.generate import Scenario
@@ -41,6 +43,7 @@ class Minimum:
     kind: Literal["baseline", "better", "alternate"]
     scenarios: list[str]  # the ids of those that reached it, the baseline's among them
     starts: int  # the random starts that reached it
+    freed: Fit | None = None  # where it goes when the bounds that it rests on are moved out
 
     @property
     def hits(self) -> int:
@@ -73,6 +76,9 @@ class Verdict:
     name: VerdictName
     evidence: list[str]
     next_step: str
+    # For the card: the main finding and what to do, without parameter paths or change numbers.
+    brief: str = ""
+    action: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,8 @@ class UnitResult:
     fix: Fix | None = None
     verdict: Verdict = Verdict("not_converged", [], "")
     retro: Retro | None = None
+    advice: Advice | None = None
+    warnings: list[str] = field(default_factory=list)  # about its inputs
 
     @property
     def baseline(self) -> Fit:
@@ -106,7 +114,14 @@ class UnitResult:
             return self.baseline.objective
         return self.minima[0].fit.objective if self.minima else None
 
+    def ran_away(self, fit: Fit) -> bool | None:
+        return ran_away(fit, self.baseline)
+
     def effect(self, fit: Fit, quantity: str | None = None) -> float | None:
+        """As `difference`, but None where a runaway makes it meaningless."""
+        return None if self.ran_away(fit) or self.ran_away(self.baseline) else self.difference(fit, quantity)
+
+    def difference(self, fit: Fit, quantity: str | None = None) -> float | None:
         """The percent difference from the baseline, of the headline quantity unless one is named."""
         name = quantity or self.headline
         if not (fit.ok and self.baseline.ok):
@@ -140,3 +155,4 @@ class RunResult:
     thresholds: Thresholds
     created: str = ""
     release: str = ""
+    alternatives: str | None = None  # the catalogue of the advice; None if there was none

@@ -39,7 +39,12 @@ def fingerprint(copies: Mapping[str, bytes], catalogue: Catalogue, settings: Map
 
 
 def record(
-    run: RunResult, units: Sequence[Unit], copies: Mapping[str, bytes], catalogue: Catalogue, mark: str
+    run: RunResult,
+    units: Sequence[Unit],
+    copies: Mapping[str, bytes],
+    catalogue: Catalogue,
+    alternatives: Catalogue | None,
+    mark: str,
 ) -> dict[str, bytes]:
     """Every file of a run but its reports. The manifest is last, and so marks a finished run."""
     files = dict(copies)
@@ -48,6 +53,7 @@ def record(
             better = fix.files(unit, result.minima[0].fit, result.fix.kept)
             files |= {f"{result.fix.folder}/{name}": content for name, content in better.items()}
     files |= catalogue.files()
+    files |= alternatives.files("alternatives") if alternatives else {}
     files[RESULTS] = b'{"format": %d, "run": %s}' % (RUN_FORMAT, TypeAdapter(RunResult).dump_json(run))
     manifest = {
         "format": RUN_FORMAT,
@@ -55,6 +61,7 @@ def record(
         "versions": versions(),
         "settings": {
             "catalogue": run.catalogue,
+            "alternatives": run.alternatives,
             "only": run.only,
             "starts": run.starts,
             "retro": max((len(unit.retro.peels) for unit in run.units if unit.retro), default=0),

@@ -3,9 +3,13 @@
 from collections import Counter
 
 from sensitivity.analyses.battery.results import Outcome, UnitResult, Verdict, VerdictName
+from sensitivity.analyses.battery.rivals import rivals as find_rivals
+from sensitivity.analyses.runaway import EXPLAINED
 from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.protocol import Fit, name_elements
-from sensitivity.report.words import count
+from sensitivity.report.words import count, listing, within_a_sentence
+
+_FIX_THE_SIZE = "add what fixes the population's size, such as a survey or a simpler selectivity"
 
 
 def _of(some: int, changes: int, verb: str, singular: str = "") -> str:
@@ -15,6 +19,8 @@ def _of(some: int, changes: int, verb: str, singular: str = "") -> str:
 def shift(unit: UnitResult, fit: Fit) -> str:
     """Such as "TAC is 34.7% higher"."""
     effect, label = unit.effect(fit), unit.quantities[unit.headline].label
+    if unit.ran_away(fit):
+        return "population has run away"
     if effect is None:
         value = fit.quantities.get(unit.headline)
         return f"{label} is " + ("not given" if value is None else f"{value:,.6g}")
@@ -37,6 +43,8 @@ def judge(unit: UnitResult, thresholds: Thresholds, partial: bool = False) -> Ve
     """`partial` says that only some of the catalogue's changes were chosen."""
     if not unit.baseline.ok:
         return _not_converged(unit)
+    if unit.ran_away(unit.baseline):
+        return _runaway(unit)
     changes = unit.applicable
     jumped = [o for o in changes if o.minimum in ("alternate", "split")]
     failed = [o for o in changes if o.fit.status == "fc"]
@@ -46,7 +54,9 @@ def judge(unit: UnitResult, thresholds: Thresholds, partial: bool = False) -> Ve
     released = [
         o
         for o in changes
-        if o.minimum == "bound" and o.fit.value < unit.baseline.value - thresholds.objective
+        if o.minimum == "bound"
+        and o.fit.value < unit.baseline.value - thresholds.objective
+        and not unit.ran_away(o.fit)
     ]
     rivals = [] if better else _rivals(unit, thresholds)
     warnings = [*_alternates(unit), *_splits(unit), *_on_bound(unit, released), *_ridge(unit), *rivals]
@@ -57,6 +67,8 @@ def judge(unit: UnitResult, thresholds: Thresholds, partial: bool = False) -> Ve
         evidence += _agreement(unit)
     if failed:
         evidence.append(f"{_of(len(failed), len(changes), 'fail')} to converge ({_ids(failed)}).")
+    if away := [o for o in changes if unit.ran_away(o.fit)]:
+        evidence.append(f"{_of(len(away), len(changes), 'run')} away ({_ids(away)}): {EXPLAINED}.")
     if not better and not rivals:
         evidence += _search(unit)
     if unit.baseline.quantities.get(unit.headline) == 0:
@@ -86,7 +98,81 @@ def judge(unit: UnitResult, thresholds: Thresholds, partial: bool = False) -> Ve
         step = "Run the whole battery, with the search for other minima, before relying on this."
     else:
         step = "Check the inputs with the largest effects, and repeat the run after the next update."
-    return Verdict(name, evidence, step)
+    return Verdict(name, evidence, step, *_in_brief(unit, thresholds, bool(better), bool(released), fragile))
+
+
+def _in_brief(
+    unit: UnitResult, thresholds: Thresholds, better: bool, released: bool, fragile: bool
+) -> tuple[str, str]:
+    """The weightiest finding, and what to do about it."""
+    changes, compare = unit.applicable, "decide which minimum the data support"
+    if better:
+        fit = min(
+            [unit.minima[0].fit, *(o.fit for o in changes if o.minimum == "better")], key=lambda f: f.value
+        )
+        action = "do not use this fit; rerun from the better one" + (
+            f", in {unit.fix.folder}" if unit.fix else ""
+        )
+        return f"a better fit exists, whose {shift(unit, fit)}", _FIX_THE_SIZE if unit.ran_away(
+            fit
+        ) else action
+    jumped = [o for o in changes if o.minimum in ("alternate", "split")]
+    often = f"{_of(len(jumped), len(changes), 'end')} at another minimum or {'has' if len(jumped) == 1 else 'have'} two answers"
+    if rivals := find_rivals(unit, thresholds):
+        fit = max((rival.fit for rival in rivals), key=lambda f: abs(unit.effect(f) or 0))
+        many = len(jumped) >= thresholds.unstable_share * len(changes) - 1e-9 and jumped
+        return f"at a minimum that fits about as well, the {shift(unit, fit)}" + (
+            f"; {often}" if many else ""
+        ), compare
+    if jumped:
+        return often, compare
+    if unit.baseline.on_bound:
+        side = next(iter(unit.baseline.on_bound.values()))
+        held = _in_words(unit, [name for name, at in unit.baseline.on_bound.items() if at == side])
+        way = "lower" if side == "lower" else "higher"
+        return (
+            f"{held} not determined: on the {side} bound, and may be {way}",
+            "check that the bound is meant",
+        )
+    if released:
+        return "a better fit lies outside its bounds", "check that the bounds are meant"
+    if unit.ridge:
+        return "a flat ridge fits better", "simplify what the data cannot identify"
+    if fragile:
+        failed = sum(o.fit.status == "fc" for o in changes)
+        return (
+            f"{_of(failed, len(changes), 'fail')} to converge",
+            "simplify the parameters that make them fail",
+        )
+    if not unit.search.starts:
+        return "no other minimum was met, but the search was off", "run the search for other minima"
+    home = sum(minimum.starts for minimum in unit.minima if minimum.kind == "baseline")
+    rest = "" if home == unit.search.starts else ", and none does better"
+    return f"{home} of {count(unit.search.starts, 'start')} reach it{rest}", ""
+
+
+def _in_words(unit: UnitResult, elements: list[str]) -> str:
+    paths = dict.fromkeys(name.partition("[")[0] for name in elements)
+    return listing([within_a_sentence(unit.labels.get(path, path.replace(".", " "))) for path in paths], 2)
+
+
+def _runaway(unit: UnitResult) -> Verdict:
+    evidence = [f"The baseline has run away: {EXPLAINED}. No percent differences are given."]
+    if sound := [minimum.fit for minimum in unit.minima if not unit.ran_away(minimum.fit)]:
+        evidence.append(
+            f"At a minimum {gap(unit, sound[0])}, which has not run away, the {shift(unit, sound[0])}."
+        )
+    mended = unit.fix and unit.fix.confirmed
+    step = "Do not use the baseline. Add what fixes the size, such as a survey, a prior on catchability or M, or a simpler selectivity."
+    return Verdict(
+        "unstable",
+        evidence,
+        _use_the_fix(unit) if mended else step,
+        f"the fit has run away: {EXPLAINED}",
+        f"do not use this fit; rerun from the better one, in {unit.fix.folder}"
+        if unit.fix and mended
+        else _FIX_THE_SIZE,
+    )
 
 
 def _ids(outcomes: list[Outcome]) -> str:
@@ -110,10 +196,20 @@ def _not_converged(unit: UnitResult) -> Verdict:
             f"Other start values or bounds led to a converged fit, with objective {best.value:,.2f}."
         )
         step = _use_the_fix(unit) if unit.fix and unit.fix.confirmed else step
-    return Verdict("not_converged", evidence, step)
+    brief, action = "the fit failed", "see the failed check in the report"
+    if unit.baseline.responsible:
+        brief, action = (
+            f"the fit failed on {_in_words(unit, unit.baseline.responsible)}",
+            "fix, bound or simplify that",
+        )
+    if unit.fix and unit.fix.confirmed:
+        action = f"rerun from the starts that converge, in {unit.fix.folder}"
+    return Verdict("not_converged", evidence, step, brief, action)
 
 
 def _use_the_fix(unit: UnitResult) -> str:
+    if unit.minima and unit.ran_away(unit.minima[0].fit):
+        return f"Since the best fit runs away, {_FIX_THE_SIZE}; then run again."
     if unit.fix and unit.fix.confirmed:
         return (
             f"Do not use the baseline. A copy of the unit that starts at the best minimum is in {unit.fix.folder}, "
@@ -134,7 +230,7 @@ def _better(unit: UnitResult, thresholds: Thresholds) -> list[str]:
         sources += [f"{best.starts} of {count(unit.search.starts, 'random start')}"] if best.starts else []
         held = (
             f" It rests on a bound of {name_elements(list(best.fit.on_bound), 3)}."
-            if best.fit.on_bound
+            if best.fit.on_bound and not unit.ran_away(best.fit)
             else ""
         )
         return [
@@ -182,10 +278,16 @@ def _splits(unit: UnitResult) -> list[str]:
     ]
 
 
+def _way(fit: Fit) -> str:
+    return " or ".join(sorted({"lower" if side == "lower" else "higher" for side in fit.on_bound.values()}))
+
+
 def _on_bound(unit: UnitResult, released: list[Outcome]) -> list[str]:
     found = []
     if unit.baseline.on_bound:
-        found.append(f"The baseline rests on a bound of {name_elements(list(unit.baseline.on_bound), 4)}.")
+        found.append(
+            f"The baseline rests on a bound of {name_elements(list(unit.baseline.on_bound), 4)}, which is not determined and may be {_way(unit.baseline)}."
+        )
     if released:
         best = min(released, key=lambda o: o.fit.value)
         found.append(
@@ -204,16 +306,22 @@ def _ridge(unit: UnitResult) -> list[str]:
 
 
 def _rivals(unit: UnitResult, thresholds: Thresholds) -> list[str]:
-    """A minimum that only the search found matters if it fits about as well and says something else."""
-    for minimum in unit.minima:
-        effect = unit.effect(minimum.fit)
-        close = minimum.fit.value < unit.baseline.value + thresholds.rival_gap
-        differs = effect is None or abs(effect) > 100 * thresholds.quantity
-        if minimum.kind == "alternate" and close and differs and not minimum.scenarios:
-            return [
-                f"The search found a minimum that fits almost as well ({gap(unit, minimum.fit)}), whose {shift(unit, minimum.fit)}."
-            ]
-    return []
+    """The best fitting of those inside the bounds, and of those beyond. Changes tell of the ones they reach."""
+    reached = [
+        minimum.fit
+        for minimum in unit.minima
+        if any(o.minimum == "alternate" and o.scenario.id in minimum.scenarios for o in unit.applicable)
+    ]
+    found: dict[bool, str] = {}
+    for rival in find_rivals(unit, thresholds):
+        freed, told = rival.id.endswith("freed"), f"({gap(unit, rival.fit)}), whose {shift(unit, rival.fit)}."
+        if freed:
+            found.setdefault(
+                freed, f"With a bound moved out, there is a minimum that fits about as well {told}"
+            )
+        elif rival.fit not in reached:
+            found.setdefault(freed, f"The search found a minimum that fits almost as well {told}")
+    return [found[freed] for freed in sorted(found)]
 
 
 def _agreement(unit: UnitResult) -> list[str]:

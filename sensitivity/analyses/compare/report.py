@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Literal
 
+from sensitivity.analyses.advice import sentences
+from sensitivity.analyses.battery.results import UnitResult
 from sensitivity.analyses.compare import report_data, report_tables, scenarios
 from sensitivity.analyses.compare.report_data import Move, moves
 from sensitivity.analyses.compare.runs import Runs, UnitChange
@@ -12,9 +14,10 @@ from sensitivity.analyses.thresholds import percent
 from sensitivity.files.tables import describe_years
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Bullets, Card, Document, Figure, Heading, number
-from sensitivity.report.words import count
+from sensitivity.report.words import count, within_a_sentence
 
 _BEST_FIRST = ("stable", "caution", "unstable", "not_converged")
+_GRADES = ("not_checked", "robust", "sensitive", "fragile")
 _TONES: tuple[Literal["good", "warning", "bad"], ...] = ("good", "warning", "bad", "bad")
 
 
@@ -49,12 +52,67 @@ def card(unit: UnitChange) -> Card:
     evidence = [*_bridge(unit), *_inputs(unit), *_minima(unit), *_failures(unit), *_effects(unit)]
     if old.name != new.name:
         evidence.insert(0, new.evidence[0])
+    evidence[:0] = _grade(unit)
     step = ""
     if new.name != "stable":
         step = "See the new run's report for what to do about its verdict."
     elif unit.revisions:
         step = "Confirm that each revision in revisions.csv was meant."
-    return Card(unit.new.name, badge.replace("_", " "), _TONES[_BEST_FIRST.index(new.name)], evidence, step)
+    tone, grades = _TONES[_BEST_FIRST.index(new.name)], report_data.grades(unit.old, unit.new)
+    if grades[1]:
+        label = unit.new.quantities[unit.new.headline].label
+        badge += f"; {label} " + (
+            f"was {grades[0]}, now {grades[1]}" if grades[0] not in (None, grades[1]) else grades[1]
+        )
+        tone = (
+            "bad"
+            if grades[1] == "fragile"
+            else "warning"
+            if tone == "good" and grades[1] != "robust"
+            else tone
+        )
+    return Card(unit.new.name, badge.replace("_", " "), tone, evidence, step)
+
+
+def _grade(unit: UnitChange) -> list[str]:
+    """Why the grade changed: what the alternative that decides the worse grade did in each run."""
+    old, new, name = unit.old.advice, unit.new.advice, unit.new.headline
+    if not (old and new):
+        return (
+            [f"The {'old' if new else 'new'} run has no advice, so the grades are not compared."]
+            if old or new
+            else []
+        )
+    before, after = old.grading.grade, new.grading.grade
+    if before == after:
+        return []
+    said = [f"The grade went from {before} to {after}.".replace("_", " ")]
+    for side, advice in (("old", old), ("new", new)):
+        if advice.grading.grade == "not_checked":
+            said.append(f"In the {side} run, {sentences.cause(advice, name, unit.new.quantities[name])}.")
+    worse = max((old, new), key=lambda advice: _GRADES.index(advice.grading.grade))
+    if worse.driver and worse.grading.grade in ("sensitive", "fragile"):
+        then, now = (_under(run, worse.driver.id) for run in (unit.old, unit.new))
+        said.append(
+            f"With {within_a_sentence(worse.driver.description)}, the result {then} in the old run, and {now} in the new."
+        )
+    return said
+
+
+def _under(unit: UnitResult, alternative: str) -> str:
+    found = next(
+        (each for each in (unit.advice.alternatives if unit.advice else ()) if each.id == alternative), None
+    )
+    if found is None or not found.usable:
+        return (
+            "was not tried"
+            if found is None or found.fit.status == "na"
+            else "ran away"
+            if found.runaway
+            else "did not converge"
+        )
+    change = unit.effect(found.fit)
+    return "was above 0" if change is None else f"moved by {change:+,.0f}%"
 
 
 def _signed(move: Move) -> str:
@@ -150,6 +208,11 @@ def _notes(runs: Runs) -> Iterator[str]:
     for name, label in (("starts", "number of random starts"), ("seed", "seed"), ("release", "release")):
         if (before := getattr(runs.old, name)) != (after := getattr(runs.new, name)):
             yield f"The {label} was {before} and is now {after}."
+    if (
+        None not in (catalogues := (runs.old.alternatives, runs.new.alternatives))
+        and len(set(catalogues)) > 1
+    ):
+        yield f"The alternatives were those of {catalogues[0]}, and are now those of {catalogues[1]}."
     if runs.old.thresholds != runs.new.thresholds:
         yield "The thresholds of the verdicts differ: see each run's manifest.json."
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sensitivity.analyses.battery.results import Minimum
+from sensitivity.analyses.battery.results import Minimum, UnitResult
 from sensitivity.analyses.compare import scenarios
 from sensitivity.analyses.compare.bridge import Step
 from sensitivity.analyses.compare.runs import Runs, UnitChange
@@ -62,11 +62,15 @@ def unpaired(runs: Runs) -> dict[str, dict[str, str]]:
     }
 
 
-def _rows(unit: UnitChange) -> Iterator[tuple[str, Sequence[Any], dict[str, float]]]:
+def _rows(unit: UnitChange) -> Iterator[tuple[str, Sequence[Any], dict[str, Any]]]:
     old, new, headline = unit.old, unit.new, unit.new.headline
     before, after = (u.baseline.quantities.get(headline) if u.baseline.ok else None for u in (old, new))
     change = None if before is None or after is None else after - before
-    yield "units", (old.verdict.name, new.verdict.name, headline, before, after, change), {}
+    yield (
+        "units",
+        (old.verdict.name, new.verdict.name, headline, before, after, change),
+        dict(zip(("old_grade", "new_grade"), grades(old, new), strict=True)),
+    )
     if steps := moves(unit):
         yield (
             "bridge",
@@ -98,6 +102,10 @@ def _rows(unit: UnitChange) -> Iterator[tuple[str, Sequence[Any], dict[str, floa
             (scenario.id, scenario.description, shift.quantity, shift.before, shift.after, shift.kind),
             {},
         )
+
+
+def grades(old: UnitResult, new: UnitResult) -> list[str | None]:
+    return [unit.advice.grading.grade if unit.advice else None for unit in (old, new)]
 
 
 def _minimum(minimum: Minimum | None, headline: str) -> tuple[Any, ...]:

@@ -10,7 +10,8 @@ import numpy as np
 from sensitivity.analyses.explore.methods.designs import Design
 from sensitivity.analyses.explore.methods.factors import Factor
 from sensitivity.analyses.explore.methods.ranking import CannotRank, Ranking, disputed, sadr
-from sensitivity.analyses.thresholds import Thresholds
+from sensitivity.analyses.runaway import as_failure
+from sensitivity.analyses.thresholds import NOISE, Thresholds
 from sensitivity.arrays import Floats
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task
@@ -87,7 +88,7 @@ class Exploration:
 def explore(
     unit: Unit, factors: Sequence[Factor], designs: Sequence[Design], notes: Sequence[str]
 ) -> Analysis[Exploration]:
-    (baseline,) = yield [Task(unit.problem())]
+    baseline = as_failure((yield [Task(unit.problem())])[0])
     notes = [*unit.notes, *baseline.notes, *notes]
     found = Exploration(
         unit.name, unit.description, dict(unit.quantities), unit.headline, factors, designs, notes, baseline
@@ -121,7 +122,8 @@ def _refit(
     fits = iter((yield [Task(problem, request) for problem in problems.values() for request in requests]))
     for row in problems:
         best, *others = best_first(next(fits) for _ in requests)
-        split = any(other.ok and not Thresholds().agree(other, best) for other in others)
+        best, others = as_failure(best, baseline), [as_failure(other, baseline) for other in others]
+        split = best.ok and any(other.ok and not Thresholds().agree(other, best) for other in others)
         log = {name: value for name, value in best.details.items() if name == "log_file"}
         points[row] = Point(replace(best, estimates={}, details=log, components={}), split)
     return points
@@ -131,6 +133,9 @@ def _findings(found: Exploration, quantity: str) -> Findings:
     rankings, withheld = {}, {}
     for design in found.designs:
         results = np.array([fit.quantities[quantity] if fit.ok else np.nan for fit, _ in found.runs(design)])
+        # Fits of one solution differ in their last digits, which must not be ranked as effects.
+        centre = found.baseline.quantities[quantity]
+        results[np.abs(results - centre) <= NOISE * abs(centre)] = centre
         try:
             rankings[design.key] = design.rank(results)
         except CannotRank as reason:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sensitivity.analyses.explore.method import Exploration
 from sensitivity.analyses.explore.methods.ranking import Interaction
+from sensitivity.analyses.runaway import ran_away
 
 Record = dict[str, Any]
 
@@ -48,7 +49,11 @@ def _rankings(found: Exploration) -> list[Record]:
 def _points(found: Exploration) -> list[Record]:
     return [
         {"method": design.key, "point": i, "status": fit.status, "reason": fit.reason, "split": split}
-        | {"log": fit.details.get("log_file", ""), "objective": fit.objective}
+        | {
+            "log": fit.details.get("log_file", ""),
+            "objective": fit.objective,
+            "runaway": ran_away(fit, found.baseline),
+        }
         | {name: fit.quantities[name] if fit.ok else None for name in found.quantities}
         | {f"times {factor.path}": x for factor, x in zip(found.factors, row, strict=True)}
         for design in (found.designs if found.points else ())

@@ -3,10 +3,17 @@
 from typing import Any
 
 from sensitivity.analyses.fit import residuals
+from sensitivity.analyses.runaway import REASON, ran_away
 from sensitivity.files.disk import safe_name
 from sensitivity.protocol import Fit, Unit, flatten, name_elements
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Bullets, Card, Document, Heading, number, table
+from sensitivity.report.words import not_determined
+
+_NOTES = {
+    "on its lower bound": "not determined: on its lower bound, and may be lower",
+    "on its upper bound": "not determined: on its upper bound, and may be higher",
+}
 
 
 def document(unit: Unit, fit: Fit) -> Document:
@@ -24,7 +31,10 @@ def document(unit: Unit, fit: Fit) -> Document:
     blocks += residuals.figures(unit.name + ("" if fit.ok else " (not converged)"), safe_name(unit.name), fit)
     rows: list[list[Any]] = [[name, number(value, 2)] for name, value in fit.components.items()]
     blocks.append(table("components", f"The objective by component.{state}", ["Component", "Value"], rows))
-    rows = [[e["parameter"], number(e["estimate"], 4), e["standard_error"], e["note"]] for e in estimates]
+    rows = [
+        [e["parameter"], number(e["estimate"], 4), e["standard_error"], _NOTES.get(e["note"], e["note"])]
+        for e in estimates
+    ]
     blocks.append(
         table(
             "estimates",
@@ -45,6 +55,7 @@ def document(unit: Unit, fit: Fit) -> Document:
     summary |= {"max_gradient": fit.max_gradient, "hessian_ok": fit.hessian_ok, "sd_ratio": fit.sd_ratio}
     summary |= {name: fit.quantities.get(name) if fit.ok else None for name in unit.quantities}
     summary |= {f"se_{name}": fit.standard_errors.get(name) for name in unit.quantities}
+    summary["runaway"] = ran_away(fit)
     summary["log"] = fit.details.get("log_file", "")
     columns = fit.details.get("series", {})
     series = [
@@ -82,12 +93,15 @@ def _card(unit: Unit, fit: Fit) -> Card:
         step = f"Fix, bound or simplify {name_elements(fit.responsible, 3)}. " if fit.responsible else ""
         step += '"sensitivity run" also tries other start values.'
         return Card(unit.name, "not converged", "bad", [f"The fit failed: {fit.reason.rstrip('.')}."], step)
+    if ran_away(fit):
+        step = 'Do not use it. "sensitivity run" searches for other minima; else add what fixes the size, such as a survey.'
+        return Card(unit.name, "runaway", "bad", [f"The fit converged, but {REASON}."], step)
     checks = [f"objective {fit.value:.4f}"]
     checks += [f"largest gradient {fit.max_gradient:.1e}"] if fit.max_gradient is not None else []
     checks += ["Hessian positive definite"] if fit.hessian_ok else []
     checks += [f"recruitment sd ratio {fit.sd_ratio:.3f}"] if fit.sd_ratio is not None else []
     evidence = [f"It has {', '.join(checks)}."]
-    evidence += [f"On a bound: {name_elements(list(fit.on_bound))}."] if fit.on_bound else []
+    evidence += [f"On a bound, so {not_determined(fit.on_bound)}."] if fit.on_bound else []
     evidence += [f"Note: {note}" for note in [*unit.notes, *fit.notes]]
     step = 'One fit cannot show that this is the best minimum: "sensitivity run" tests that.'
     return Card(unit.name, "converged", "warning" if fit.on_bound else "good", evidence, step)

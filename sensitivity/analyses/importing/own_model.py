@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from sensitivity.commands.coverage import coverage
 from sensitivity.commands import terminal
+from sensitivity.commands.coverage import coverage
 from sensitivity.errors import InputError
 from sensitivity.files.new_files import write_new
 from sensitivity.own_models.admb.importer import import_template

@@ -18,11 +18,12 @@ def profile(
     out: PathLike | None = None,
     resources: Resources | None = None,
 ) -> Report:
-    """Refits a unit with one parameter held at each of `points` values from `low` to `high`."""
+    """Refits a unit with a parameter, or a tracked quantity, held at each of `points` values from `low` to `high`."""
     loaded = as_unit(unit)
-    analysis.check_range(*analysis.find_parameter(loaded, parameter), low, high, points)
+    subject = analysis.find_subject(loaded, parameter)
+    analysis.check_range(subject, low, high, points)
     check_seed(seed)
-    with workspace("profile", out, resources, [unit], ["profile.csv"]) as work:
+    with workspace("profile", out, resources, [unit], ["profile.csv", "limits.csv"]) as work:
         return work.publish(
-            document(work.executor.run(analysis.profile(loaded, parameter, low, high, points, seed)))
+            document(work.executor.run(analysis.profile(loaded, subject, low, high, points, seed)))
         )

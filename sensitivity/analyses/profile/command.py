@@ -10,7 +10,10 @@ def command(
     working: options.Working,
     path: options.UnitPath,
     parameter: Annotated[
-        str, typer.Argument(help="Such as log_m, or fleets.TN.selectivity.log_p1.", show_default=False)
+        str,
+        typer.Argument(
+            help="A parameter, such as log_m, or a tracked quantity, such as tac.", show_default=False
+        ),
     ],
     low: Annotated[
         float | None, typer.Option("--from", help="The first value.", show_default="3 standard errors below")
@@ -22,7 +25,7 @@ def command(
     out: options.Out = None,
     seed: options.Seed = 1,
 ) -> None:
-    """Profile the likelihood over one parameter."""
+    """Profile the likelihood over a parameter or a tracked quantity."""
     from sensitivity.analyses.profile.api import profile
     from sensitivity.files.disk import safe_name
 

@@ -3,10 +3,26 @@
 from functools import partial
 from typing import Any
 
-from sensitivity.analyses.profile.method import CUTOFF, Profile
+from sensitivity.analyses.profile.limits import CUTOFFS, Limit
+from sensitivity.analyses.profile.method import Profile, lowest_point
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.report import plotting
-from sensitivity.report.document import Card, Document, Figure, number, table, text
+from sensitivity.report.document import (
+    RUNAWAY,
+    Block,
+    Card,
+    Cell,
+    Document,
+    Figure,
+    Table,
+    number,
+    table,
+    text,
+)
 from sensitivity.report.words import count
+
+CUTOFF = CUTOFFS[95]
+_LIMITS = ("parameter", "level", "side", "value", "open", "why_open", "furthest_inside")
 
 
 def document(profile: Profile) -> Document:
@@ -29,7 +45,14 @@ def document(profile: Profile) -> Document:
                 number(value, 4),
                 number(fit.objective, 2) if fit.ok else text("fc", fit.reason),
                 number(fit.value - origin, 2) if fit.ok else None,
-                *(fit.quantities.get(name) if fit.ok else None for name in profile.quantities),
+                *(
+                    RUNAWAY
+                    if ran_away(fit, profile.baseline)
+                    else fit.quantities.get(name)
+                    if fit.ok
+                    else None
+                    for name in profile.quantities
+                ),
                 "below the baseline" if profile.below_baseline(fit) else fit.reason,
             ]
             for value, fit in points
@@ -51,8 +74,8 @@ def document(profile: Profile) -> Document:
     figures = [
         Figure(
             "profile",
-            f"The objective above {above}, and each component above its own lowest value. Values of the "
-            f"parameter below the dotted line, {CUTOFF:.2f} above the lowest fit, form an approximate 95% interval.",
+            f"The objective above {above}, and each component above its own lowest value. Values "
+            f"below the dotted line, {CUTOFF:.2f} above the lowest fit, form an approximate 95% interval.",
             partial(_draw_objective, profile, components),
             (10, 4.2),
         ),
@@ -66,18 +89,26 @@ def document(profile: Profile) -> Document:
     records = [
         {"parameter": profile.parameter, "value": value, "status": fit.status, "reason": fit.reason}
         | {"objective": fit.objective, "below_baseline": profile.below_baseline(fit)}
+        | {"runaway": ran_away(fit, profile.baseline)}
         | {name: fit.quantities.get(name) if fit.ok else None for name in profile.quantities}
         | {name: fit.components.get(name) if fit.ok else None for name in components}
         for value, fit in points
     ]
-    blocks = [
+    blocks: list[Block] = [
         _card(profile),
         *(figures if any(fit.ok for fit in profile.fits) else []),
+        _limits(profile),
         overview,
         by_component,
     ]
     title = f"Likelihood profile: {profile.unit}"
-    return Document(title, f"{profile.label} ({profile.parameter})", blocks, {"profile": records})  # type: ignore[arg-type]
+    return Document(
+        title,
+        f"{profile.label} ({profile.parameter})",
+        blocks,
+        {"profile": records, "limits": _limit_records(profile)},
+        {"limits": _LIMITS},
+    )
 
 
 def _origin(profile: Profile) -> float:
@@ -108,6 +139,8 @@ def _card(profile: Profile) -> Card:
         evidence = [
             f"The profile is below the baseline at {len(below)} of {count(len(points), 'point')}, by up to "
             f"{profile.baseline.value - fit.value:.2f} at {profile.parameter} = {value:.4g}.",
+            *_at_the_edge(profile),
+            *_interval(profile),
             *failures,
         ]
         step = 'If this parameter is fixed, reconsider its value. Otherwise use "sensitivity run", which searches for the best minimum.'
@@ -116,21 +149,102 @@ def _card(profile: Profile) -> Card:
         return Card(
             profile.unit, "no point converged", "bad", failures, "Narrow the range with --from and --to."
         )
-    evidence = [f"No point is below the baseline, where {profile.parameter} is {profile.estimate:.4g}."]
-    headline = profile.quantities[profile.headline]
-    near = [
-        fit
-        for fit in [profile.baseline, *profile.fits]
-        if fit.ok and fit.value <= profile.baseline.value + CUTOFF
+    evidence = [f"No point is below the baseline, where {profile.parameter} is {_shown(profile.estimate)}."]
+    evidence += [*_interval(profile), *failures]
+    if away := sum(bool(ran_away(fit, profile.baseline)) for fit in profile.fits):
+        evidence.append(f"At {count(away, 'point')} the population has run away.")
+    if any(limit.why_open for limit in profile.limits[95]):
+        return Card(profile.unit, "no lower point, but a limit is not determined", "warning", evidence)
+    return Card(profile.unit, "no lower point", "good", evidence)
+
+
+def _shown(value: float | None) -> str:
+    return f"{value:.4g}" if value is not None and abs(value) < 1000 else number(value).text
+
+
+def _at_the_edge(profile: Profile) -> list[str]:
+    lowest, fitted = (
+        lowest_point(profile),
+        [v for v, f in zip(profile.values, profile.fits, strict=True) if f.ok],
+    )
+    if lowest is None or lowest.value not in (fitted[0], fitted[-1]):
+        return []
+    way = "lower" if lowest.value == fitted[0] else "higher"
+    return [
+        f"The best value is not determined: the lowest point is at the edge of the range, and it may be {way}."
     ]
-    values = [fit.quantities[profile.headline] for fit in near]
-    if len(values) > 1:
-        evidence.append(
-            f"Among the points within {CUTOFF:.2f} of it, the {headline.label} runs from {number(min(values)).text} "
-            f"to {number(max(values)).text} {headline.unit}".rstrip()
-            + "."
-        )
-    return Card(profile.unit, "no lower point", "good", evidence + failures)
+
+
+def _interval(profile: Profile) -> list[str]:
+    low, high = profile.limits[95]
+    ends = [
+        f"an open {side} limit (not determined: {way} than {_shown(limit.value)}, but {limit.why_open})"
+        if limit.why_open
+        else _shown(limit.value)
+        for limit, side, way in ((low, "lower", "lower"), (high, "upper", "higher"))
+    ]
+    found = [f"The 95% interval runs from {ends[0]} to {ends[1]}."]
+    lowest = lowest_point(profile)
+    assert lowest is not None
+    if profile.parameter != profile.headline:
+        inside = [
+            fit.quantities
+            for fit in [lowest.fit, *profile.fits]
+            if fit.ok and fit.value <= lowest.fit.value + CUTOFF and not ran_away(fit, profile.baseline)
+        ]
+        values = [
+            q[profile.headline] for q in [*inside, low.quantities, high.quantities] if profile.headline in q
+        ]
+        headline = profile.quantities[profile.headline]
+        span = f"{number(min(values)).text} to {number(max(values)).text} {headline.unit}".rstrip()
+        more = ", and may go further" if low.why_open or high.why_open else ""
+        found.append(f"Within it the {headline.label} runs from {span}{more}.")
+    return found
+
+
+def _ends(profile: Profile) -> list[tuple[int, str, Limit]]:
+    return [
+        (level, side, limit)
+        for level, pair in profile.limits.items()
+        for side, limit in zip(("lower", "upper"), pair, strict=True)
+    ]
+
+
+def _limits(profile: Profile) -> Table:
+    headline = profile.quantities[profile.headline]
+    rows = [
+        [
+            f"{level}%",
+            side,
+            text("not determined"),
+            None,
+            f"Open beyond {_shown(limit.value)}: {limit.why_open}.",
+        ]
+        if limit.why_open
+        else [
+            f"{level}%",
+            side,
+            Cell(limit.value, _shown(limit.value), 4),
+            limit.quantities.get(profile.headline),
+            "",
+        ]
+        for level, side, limit in _ends(profile)
+    ]
+    caption = (
+        f"Where the curve rises {CUTOFFS[90]:.3f} (90%) and {CUTOFFS[95]:.3f} (95%) above its lowest point."
+    )
+    headings = ["Interval", "Limit", "Value", f"{plotting.with_unit(headline)} there", "Note"]
+    return table("limits", caption, headings, rows, empty="No fit converged.")
+
+
+def _limit_records(profile: Profile) -> list[dict[str, Any]]:
+    records = []
+    for level, side, limit in _ends(profile):
+        value, furthest = (None, limit.value) if limit.why_open else (limit.value, None)
+        row = (profile.parameter, level, side, value, bool(limit.why_open), limit.why_open, furthest)
+        there = {name: None if limit.why_open else limit.quantities.get(name) for name in profile.quantities}
+        records.append(dict(zip(_LIMITS, row, strict=True)) | there)
+    return records
 
 
 def _along(profile: Profile, values: Any) -> list[float]:
@@ -183,7 +297,10 @@ def _draw_quantities(profile: Profile, figure: Any) -> None:
     down = -(-len(profile.quantities) // across)
     for i, (name, quantity) in enumerate(profile.quantities.items(), 1):
         axes = figure.add_subplot(down, across, i)
-        axes.plot(profile.values, _along(profile, [fit.quantities.get(name) for fit in profile.fits]), ".-")
+        values = [
+            None if ran_away(fit, profile.baseline) else fit.quantities.get(name) for fit in profile.fits
+        ]
+        axes.plot(profile.values, _along(profile, values), ".-")
         axes.set_title(plotting.short(plotting.with_unit(quantity), 28))
         axes.yaxis.set_major_formatter(plotting.compact)
         axes.locator_params(nbins=4)

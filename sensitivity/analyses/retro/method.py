@@ -4,6 +4,7 @@
 """
 
 from dataclasses import replace
+from typing import Any
 
 from sensitivity.analyses.retro.rho import Peel, Retro
 from sensitivity.analyses.runaway import EXPLAINED, ran_away
@@ -86,5 +87,7 @@ def _peel(unit: Unit, years: int, last_year: int, full: Fit, thresholds: Thresho
 
 
 def _brief(fit: Fit) -> Fit:
-    kept = {name: fit.details[name] for name in ("series", "last_year") if name in fit.details}
+    kept: dict[str, Any] = {
+        name: fit.details[name] for name in ("series", "last_year") if name in fit.details
+    }
     return replace(fit, estimates={}, standard_errors={}, details=kept)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sensitivity.analyses.runaway import as_failure
 from sensitivity.analyses.weights.sds import Edits, held_at, sd_priors, without_unused
 from sensitivity.catch_at_age.posterior.laplace import Marginal
 from sensitivity.catch_at_age.posterior.variant import NAMED_SD
@@ -189,7 +190,7 @@ def with_scale_checked(fit: Fit) -> Fit:
         or (name.startswith("population.deviations") and flatten(fit.estimates).get(name, 0) > _VAST_COHORT)
     ]
     if not (fit.ok and held):
-        return fit
+        return as_failure(fit)
     return replace(fit, status="fc", reason=f"the population grows until the bound of {held[0]} stops it")
 
 

@@ -15,6 +15,7 @@ from sensitivity.analyses.select.candidates import (
     fit_candidate,
     with_same_weights,
 )
+from sensitivity.analyses.weights.method import copy_of
 from sensitivity.analyses.weights.sds import Edits, held_at, value_of
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.execution.tasks import Analysis, Task, together
@@ -124,3 +125,12 @@ def _judge(
 def _same_data(unit: CatchAtAgeUnit, other: CatchAtAgeUnit) -> bool:
     """Whether two objectives hold the same data under the same likelihoods."""
     return np.array_equal(unit.problem().inputs["observed"], other.problem().inputs["observed"])
+
+
+def files(selection: Selection) -> dict[str, bytes]:
+    written: dict[str, bytes] = {}
+    for c in selection.candidates:
+        if c.fit.ok:
+            remark = 'A candidate of "sensitivity select". It starts at its solution, with its sds held.'
+            written |= copy_of(selection.unit, c.edits, c.fit, selection.folders[c.model.name], remark)
+    return written

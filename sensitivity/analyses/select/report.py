@@ -4,12 +4,13 @@ import math
 from functools import partial
 from typing import Any
 
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.select.method import ENOUGH_PEELS, Candidate, Selection
 from sensitivity.catch_at_age.posterior.variant import NAMED_SD
-from sensitivity.protocol import flatten, name_elements
+from sensitivity.protocol import flatten
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Card, Cell, Document, Figure, Table, number, table, text
-from sensitivity.report.words import count
+from sensitivity.report.words import count, not_determined
 
 DATA = ("models", "peels")
 SERIES = ("biomass", "exploitation_rate")
@@ -109,7 +110,7 @@ def _card(selection: Selection) -> Card:
 def _doubts(selection: Selection, c: Candidate) -> list[str]:
     if not c.retro:
         return []
-    doubts = [f"the fit ends on a bound of {name_elements(list(c.fit.on_bound))}"] if c.fit.on_bound else []
+    doubts = [f"the fit ends on a bound, so is {not_determined(c.fit.on_bound)}"] if c.fit.on_bound else []
     if failed := selection.peels - c.converged_peels:
         doubts.append(f"{count(failed, 'peel')} failed")
     if c.retro.better is not None:
@@ -168,7 +169,7 @@ def _models(ordered: list[Candidate]) -> Table:
                 c.model.description,
                 number(c.effective_parameters, 1),
                 sds(c),
-                name_elements(list(c.fit.on_bound)),
+                not_determined(c.fit.on_bound),
             ]
             for c in ordered
         ],
@@ -178,7 +179,12 @@ def _models(ordered: list[Candidate]) -> Table:
 def _record(selection: Selection, c: Candidate) -> dict[str, Any]:
     ranked = selection.ranked()
     return (
-        {"model": c.model.name, "rank": ranked.index(c) + 1 if c in ranked else None, "status": c.fit.status}
+        {
+            "model": c.model.name,
+            "rank": ranked.index(c) + 1 if c in ranked else None,
+            "status": c.fit.status,
+            "runaway": ran_away(c.fit),
+        }
         | {"reason": _unranked(selection, c), "converged_peels": c.converged_peels}
         | {f"dr_{series}": c.degree(series) for series in SERIES}
         | {"rmse": c.rmse, "dic": c.dic, "effective_parameters": c.effective_parameters}

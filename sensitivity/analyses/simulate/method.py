@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sensitivity.analyses.runaway import LARGEST_GROWTH, REASON, ran_away
 from sensitivity.analyses.select import candidates
 from sensitivity.analyses.select.candidates import AS_IT_IS, SELECTIVITY, Model
 from sensitivity.analyses.weights import method as weights
@@ -35,6 +36,7 @@ class Trial:
     truths: Mapping[str, float] = field(default_factory=dict)
     divergent_share: float | None = None
     on_bound: Sequence[str] = ()
+    runaway: bool | None = None
 
     @property
     def errors(self) -> dict[str, float]:
@@ -92,10 +94,14 @@ def _trial(replicate: Replicate, model: Model, baseline: Fit, sampling: Sampling
         unit = unit.changed(edits if model.file else candidates.with_same_weights(unit, baseline, edits))
         fit = yield from candidates.fit_candidate(unit, STARTS, replicate.seed)
         estimated = _free_sds(unit, fit)
-    fit = candidates.with_scale_checked(fit)
+    runaway, fit = ran_away(fit), candidates.with_scale_checked(fit)
     if not (sampled or fit.ok):
-        return Trial(replicate.number, model.name, fit.status, fit.reason, divergent_share=share)
+        return Trial(
+            replicate.number, model.name, fit.status, fit.reason, divergent_share=share, runaway=runaway
+        )
     estimates = sampled or results_of(fit) | estimated
+    if estimates["final_biomass"] > LARGEST_GROWTH * replicate.truths["final_biomass"]:
+        return Trial(replicate.number, model.name, "fc", REASON, divergent_share=share, runaway=True)
     return Trial(
         replicate.number,
         model.name,
@@ -105,6 +111,7 @@ def _trial(replicate: Replicate, model: Model, baseline: Fit, sampling: Sampling
         replicate.truths,
         share,
         [] if sampled else list(fit.on_bound),
+        False,
     )
 
 

@@ -55,6 +55,7 @@ def document(name: str, source: str, models: Sequence[Model], trials: Sequence[T
                 "status": t.status,
                 "reason": t.reason,
                 "on_bound": " ".join(t.on_bound),
+                "runaway": t.runaway,
             }
             for t in trials
         ],
@@ -93,10 +94,14 @@ def _card(model: Model, trials: Sequence[Trial], summary: Sequence[dict[str, Any
             )
     if converged < len(trials):
         evidence.append(f"A typical failure: {_commonest_failure(trials)}.")
+    if away := sum(bool(t.runaway) for t in trials):
+        evidence.append(
+            f"{away:,} ran away, and {'counts' if away == 1 else 'count'} as failed; the errors leave such fits out."
+        )
     if bounded := [t.on_bound for t in trials if t.on_bound]:
         commonest = Counter(name for names in bounded for name in names).most_common(1)[0][0]
         evidence.append(
-            f"{len(bounded):,} of those that converged ended on a bound, such as that of {commonest}."
+            f"{len(bounded):,} of those that converged ended on a bound, such as that of {commonest}, which is then not determined."
         )
     if divergent := sum((t.divergent_share or 0) > 0.01 for t in trials if t.status == "ok"):
         evidence.append(f"In {divergent} of those that converged, over 1% of the draws diverged.")
@@ -141,7 +146,7 @@ def _errors(summary: Sequence[dict[str, Any]]) -> Table:
             for row in summary
         ],
         notes=[
-            "A relative error is (estimate - true) / true. Fits that failed, and true values of 0, are left out."
+            "A relative error is (estimate - true) / true. Fits that failed or ran away, and true values of 0, are left out."
         ],
         empty="No fit converged.",
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from sensitivity.analyses.weights.sds import Edits, Reweighted, refit
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
-from sensitivity.execution.tasks import Analysis
-from sensitivity.protocol import Fit
+from sensitivity.execution.tasks import Analysis, Task
+from sensitivity.protocol import Fit, Request
 
 ROUNDS = 25
 SETTLED = 0.01
@@ -45,8 +45,11 @@ def _why_not(unit: CatchAtAgeUnit, path: str) -> str:
     return ""
 
 
-def reweight(unit: CatchAtAgeUnit, baseline: Fit) -> Analysis[Francis]:
-    """Refits until no multiplier would change by more than 1%."""
+def reweight(unit: CatchAtAgeUnit, baseline: Fit, from_declared: bool = True) -> Analysis[Francis]:
+    """Refits until no multiplier would change by more than 1%.
+
+    Each round starts from the last one's solution, and with `from_declared` from the declared starts too.
+    """
     keys = {path: path.partition(".")[2] for path in unit.settings.gears}
     left_out = {path: f"{key} {why}" for path, key in keys.items() if (why := _why_not(unit, path))}
     given = {path: unit.get(f"{path}.composition") for path in keys if path not in left_out}
@@ -79,7 +82,11 @@ def reweight(unit: CatchAtAgeUnit, baseline: Fit) -> Analysis[Francis]:
                 return Francis(Fit("fc", reason), notes=notes, multipliers=history)
             history[keys[path]].append(multiplier)
             edits[f"{path}.composition.sample_size_multiplier"] = multiplier
-        fit = yield from refit(unit.changed(edits), fit)
+        changed, near = unit.changed(edits), fit
+        if not from_declared:
+            (fit,) = yield [Task(changed.problem(), Request(near.estimates, phased=False, details=True))]
+        if from_declared or not fit.ok:
+            fit = yield from refit(changed, near)
     return Francis(
         Fit("fc", f"the weights did not settle in {ROUNDS} rounds"), notes=notes, multipliers=history
     )

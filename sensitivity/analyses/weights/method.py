@@ -1,9 +1,10 @@
 """Data weights by several methods, and what each does to the unit's results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sensitivity.analyses.restart import start_edits
+from sensitivity.analyses.runaway import as_failure
 from sensitivity.analyses.weights import bayes, francis, ratio, sds
 from sensitivity.analyses.weights.bayes import Sampling
 from sensitivity.analyses.weights.sds import Reweighted, Sds
@@ -76,7 +77,7 @@ def reweight(
 def weights(
     unit: CatchAtAgeUnit, methods: Sequence[str], stated: Stated, sampling: Sampling
 ) -> Analysis[Weights]:
-    (baseline,) = yield [Task(unit.problem(), Request(details=True))]
+    baseline = as_failure((yield [Task(unit.problem(), Request(details=True))])[0])
     if not baseline.ok:
         return Weights(unit, baseline, {}, stated, sampling, {})
     expected = {
@@ -84,6 +85,7 @@ def weights(
         for key, pair in sds.current(unit, baseline).items()
     }
     found = yield from together(reweight(method, unit, baseline, expected, sampling) for method in methods)
+    found = [replace(each, fit=as_failure(each.fit, baseline)) for each in found]
     return Weights(unit, baseline, expected, stated, sampling, dict(zip(methods, found, strict=True)))
 
 

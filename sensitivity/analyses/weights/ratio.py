@@ -29,6 +29,16 @@ class Search(Reweighted):
     trials: Mapping[str, list[Trial]] = field(default_factory=dict)  # each fleet's last sweep
     chosen: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def at_the_edge(self) -> dict[str, str]:
+        """Ratios whose fits failed are no part of the grid."""
+        found = {}
+        for key, ratio in self.chosen.items():
+            fitted = [trial.ratio for trial in self.trials[key] if trial.sds]
+            if ratio in (fitted[0], fitted[-1]):
+                found[key] = "higher" if ratio == fitted[-1] else "lower"
+        return found
+
 
 def search(unit: CatchAtAgeUnit, baseline: Fit, expected: Mapping[str, Sds]) -> Analysis[Search]:
     found = yield from _search(unit, baseline, expected, marginal=False)
@@ -87,11 +97,11 @@ def _search(
     else:
         return Search(Fit("fc", f"the fleets' ratios did not settle in {SWEEPS} sweeps"), trials=trials)
     found = {key: pair for key, ratio in chosen.items() if (pair := sds(key, ratio, best.fit))}
-    notes = [
-        f"{key} is at the end of the search ({ratio:.2f}), with a catch sd of {found[key].catch:.3g} where "
-        f"{expected[key].catch:.3g} was expected."
-        for key, ratio in chosen.items()
-        if ratio in (RATIOS[0], RATIOS[-1])
-    ]
     edits = with_sds(unit, baseline, found)
-    return Search((yield from refit(unit.changed(edits), best.fit)), edits, found, notes, trials, chosen)
+    search = Search((yield from refit(unit.changed(edits), best.fit)), edits, found, [], trials, chosen)
+    notes = [
+        f"The ratio of {key} is not determined: it is at the end of the search ({chosen[key]:.2f}) and may be {way}, "
+        f"with a catch sd of {found[key].catch:.3g} where {expected[key].catch:.3g} was expected."
+        for key, way in search.at_the_edge.items()
+    ]
+    return replace(search, notes=notes)

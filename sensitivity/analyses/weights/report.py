@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.thresholds import percent
 from sensitivity.analyses.weights import bayes, sds
 from sensitivity.analyses.weights.bayes import Posterior
@@ -12,10 +13,10 @@ from sensitivity.analyses.weights.labels import label_of
 from sensitivity.analyses.weights.method import FOLDER, METHODS, Weights
 from sensitivity.analyses.weights.ratio import Search
 from sensitivity.analyses.weights.sds import Reweighted, Sds
-from sensitivity.protocol import Fit, name_elements
+from sensitivity.protocol import Fit
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Card, Cell, Document, Figure, Table, number, table, text
-from sensitivity.report.words import count
+from sensitivity.report.words import count, not_determined
 
 DATA = ("weights", "sds", "ratios", "posterior", "francis")
 LARGE_CHANGE = 10.0  # percent of the TAC
@@ -49,8 +50,20 @@ def _change(result: Weights, fit: Fit) -> float | None:
     return percent(fit.quantities["tac"], result.baseline.quantities["tac"]) if fit.ok else None
 
 
+def _at_the_edge(result: Weights, found: Reweighted) -> str:
+    """Which way the TAC was heading when the grid ended."""
+    assert isinstance(found, Search)
+    ways = set()
+    for key, way in found.at_the_edge.items():
+        tacs = [trial.fit.quantities["tac"] for trial in found.trials[key] if trial.sds]
+        edge, inner = (tacs[::-1] if way == "higher" else tacs)[:2] if tacs[1:] else tacs * 2
+        ways |= {"higher"} if edge > inner else {"lower"} if edge < inner else {"higher", "lower"}
+    return f"{_tac(result, found.fit)} at the edge of the search, and may be {' or '.join(sorted(ways))}"
+
+
 def _overall(result: Weights) -> Card:
-    unit, fits = result.unit, [found.fit for found in result.methods.values() if found.fit.ok]
+    unit, converged = result.unit, {name: found for name, found in result.methods.items() if found.fit.ok}
+    fits = [found.fit for found in converged.values() if not found.at_the_edge]
     evidence = [f"With its own weights the TAC is {_tac(result, result.baseline)}."]
     if fits:
         low, high = (pick(fits, key=lambda fit: fit.quantities["tac"]) for pick in (min, max))
@@ -59,6 +72,10 @@ def _overall(result: Weights) -> Card:
     failed = [method for method, found in result.methods.items() if found.fit.status == "fc"]
     if fits and failed:
         evidence.append(f"That leaves out {' and '.join(failed)}, which failed.")
+    for method in (undetermined := [name for name, found in converged.items() if found.at_the_edge]):
+        evidence.append(
+            f"By the {METHODS[method].lower()} it is not determined: {_at_the_edge(result, converged[method])}."
+        )
     if result.expected and result.methods.keys() - {"francis"}:
         for kind in Sds._fields if "informative" in result.methods else ["catch"]:
             if own := [key for key in result.expected if key not in result.stated[kind]]:
@@ -69,7 +86,9 @@ def _overall(result: Weights) -> Card:
         skipped = (sds.why_not(unit, key) for key in unit.settings.fleets)
         evidence += [f"{why}, so its sds stay as they are." for why in skipped if why]
     if not fits:
-        return Card(unit.name, "no method gave weights", "bad", evidence)
+        return Card(
+            unit.name, "not determined" if undetermined else "no method gave weights", "bad", evidence
+        )
     moved = any((change := _change(result, fit)) is None or abs(change) >= LARGE_CHANGE for fit in fits)
     badge = (
         f"the TAC moves by {LARGE_CHANGE:g}% or more"
@@ -77,7 +96,7 @@ def _overall(result: Weights) -> Card:
         else f"the TAC moves by less than {LARGE_CHANGE:g}%"
     )
     step = f'The reweighted units are under {FOLDER}/ in the results. Test the one you prefer with "sensitivity run".'
-    return Card(unit.name, badge, "warning" if moved or failed else "good", evidence, step)
+    return Card(unit.name, badge, "warning" if moved or failed or undetermined else "good", evidence, step)
 
 
 def _card(result: Weights, method: str, found: Reweighted) -> Card:
@@ -97,7 +116,7 @@ def _card(result: Weights, method: str, found: Reweighted) -> Card:
         elif doubtful:
             step = "Divergences can bias the interval. Fix or narrow the parameters that the data barely determine."
     if fit.ok and fit.on_bound:
-        evidence.append(f"On a bound: {name_elements(list(fit.on_bound))}.")
+        evidence.append(f"On a bound, so {not_determined(fit.on_bound)}.")
     evidence += found.notes
     if not fit.ok:
         if fit.status == "na":
@@ -110,6 +129,14 @@ def _card(result: Weights, method: str, found: Reweighted) -> Card:
                 f"{'The fit with these weights failed' if found.sds else 'It gave no weights'}: {fit.reason}.",
                 *evidence,
             ],
+            step,
+        )
+    if found.at_the_edge:
+        return Card(
+            METHODS[method],
+            "TAC not determined",
+            "warning",
+            [f"The TAC is {_at_the_edge(result, found)}.", *evidence],
             step,
         )
     change = _change(result, fit)
@@ -141,6 +168,12 @@ def _effects(result: Weights) -> Table:
 
     def row(method: str, fit: Fit) -> list[Any]:
         values = [fit.quantities[name] if fit.ok else text(fit.status, fit.reason) for name in shown]
+        if fit.ok and method in result.methods and (found := result.methods[method]).at_the_edge:
+            return [
+                METHODS[method],
+                text("not determined", f"It is {_at_the_edge(result, found)}."),
+                *[None] * len(shown),
+            ]
         return [METHODS.get(method, "Baseline"), values[0], number(_change(result, fit), 1), *values[1:]]
 
     labels = [plotting.with_unit(quantities[name]) for name in shown]
@@ -268,7 +301,14 @@ def _data(result: Weights) -> dict[str, list[dict[str, Any]]]:
     data: dict[str, list[dict[str, Any]]] = {name: [] for name in DATA}
     for method, fit in _fits(result).items():
         values = {name: fit.quantities[name] if fit.ok else None for name in result.unit.quantities}
-        data["weights"].append({"method": method, "status": fit.status, "reason": fit.reason} | values)
+        edge = result.methods[method].at_the_edge if method in result.methods else {}
+        marks = {
+            "runaway": ran_away(fit),
+            "not_determined": ";".join(f"{key} {way}" for key, way in edge.items()),
+        }
+        data["weights"].append(
+            {"method": method, "status": fit.status, "reason": fit.reason} | values | marks
+        )
     for method, by_fleet in _all_sds(result).items():
         for key, pair in by_fleet.items():
             data["sds"].append(

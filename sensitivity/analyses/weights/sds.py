@@ -32,6 +32,11 @@ class Reweighted:
     sds: Mapping[str, Sds] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def at_the_edge(self) -> dict[str, str]:
+        """By fleet, which way its result would go if the method's grid went further."""
+        return {}
+
 
 def built_in(unit: Unit, command: str) -> CatchAtAgeUnit:
     if not isinstance(unit, CatchAtAgeUnit):

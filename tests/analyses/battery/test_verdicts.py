@@ -112,7 +112,10 @@ def test_a_fit_held_by_a_narrowed_bound_is_no_instability():
 def test_a_baseline_on_a_bound_is_caution():
     result = judged(Wells(bounds=(11.0, 20.0), start=12.0), [WIDEN])
     assert (result.verdict.name, labels(result), result.best_objective) == ("caution", ["bound"], 51)
-    assert result.verdict.evidence[0] == "The baseline rests on a bound of x."
+    assert (
+        result.verdict.evidence[0]
+        == "The baseline rests on a bound of x, which is not determined and may be lower."
+    )
 
 
 def test_a_changed_objective_that_ends_in_two_places_is_split_and_keeps_both():

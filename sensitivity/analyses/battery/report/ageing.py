@@ -10,6 +10,7 @@ from sensitivity.protocol import name_elements
 from sensitivity.report import plotting
 from sensitivity.report.document import (
     BLANK,
+    RUNAWAY,
     Block,
     Cell,
     Column,
@@ -59,7 +60,7 @@ def blocks(run: RunResult) -> list[Block]:
         Figure(
             f"ageing-{unit.folder}",
             f"{unit.name}: the {unit.quantities[unit.headline].label} under each model of ageing error. The dotted line is "
-            "the baseline, and a cross at the foot is a fit that failed to converge.",
+            "the baseline, and a cross at the foot is a fit that failed to converge or ran away.",
             partial(_draw, unit, cases),
             (10, 3.4),
         )
@@ -96,7 +97,7 @@ def _table(units: list[tuple[UnitResult, list[_Case]]]) -> Table:
                 results = [
                     number(fit.objective, 2),
                     number(fit.value - ranked[0].outcome.fit.value, 2),
-                    number(fit.quantities.get(unit.headline)),
+                    RUNAWAY if unit.ran_away(fit) else number(fit.quantities.get(unit.headline)),
                     number(unit.effect(fit), 1),
                 ]
             why = f"On a bound: {name_elements(list(fit.on_bound))}." if fit.on_bound else ""
@@ -140,9 +141,12 @@ def _draw(unit: UnitResult, cases: list[_Case], figure: Any) -> None:
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (label, points) in zip(row, panels.items(), strict=True):
         x, fits = zip(*((x, outcome.fit) for x, outcome in sorted(points, key=lambda p: p[0])), strict=True)
-        y = [fit.quantities[unit.headline] if fit.ok else float("nan") for fit in fits]
+        y = [
+            fit.quantities[unit.headline] if fit.ok and not unit.ran_away(fit) else float("nan")
+            for fit in fits
+        ]
         axes.plot(x, y, "o-" if label else "o", color=plotting.BLUE)
-        failed = [at for at, fit in zip(x, fits, strict=True) if not fit.ok]
+        failed = [at for at, fit in zip(x, fits, strict=True) if not fit.ok or unit.ran_away(fit)]
         axes.plot(
             failed, [0.04] * len(failed), "x", color=plotting.VERMILION, transform=axes.get_xaxis_transform()
         )

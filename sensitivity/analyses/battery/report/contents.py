@@ -1,16 +1,15 @@
 """The report of a run."""
 
-from typing import Literal
-
-from sensitivity.analyses.battery.report import ageing, effects, minima, peels
+from sensitivity.analyses.advice import report as advice
+from sensitivity.analyses.battery.report import ageing, cards, effects, minima, peels
 from sensitivity.analyses.battery.report import data as run_data
 from sensitivity.analyses.battery.report import tables as run_tables
-from sensitivity.analyses.battery.results import RunResult, UnitResult
+from sensitivity.analyses.battery.results import RunResult
 from sensitivity.analyses.fit import residuals
+from sensitivity.analyses.runaway import EXPLAINED
 from sensitivity.report.document import (
     Block,
     Bullets,
-    Card,
     Document,
     Heading,
     Paragraph,
@@ -19,26 +18,16 @@ from sensitivity.report.document import (
     table,
     text,
 )
-from sensitivity.report.words import count
-
-_TONES: dict[str, Literal["good", "warning", "bad"]] = {
-    "not_converged": "bad",
-    "unstable": "bad",
-    "caution": "warning",
-    "stable": "good",
-}
-_CARDS_A_SCREEN = 6
-
-
-def card(unit: UnitResult) -> Card:
-    verdict = unit.verdict
-    return Card(
-        unit.name, verdict.name.replace("_", " "), _TONES[verdict.name], verdict.evidence, verdict.next_step
-    )
+from sensitivity.report.words import count, listing
 
 
 def document(run: RunResult) -> Document:
-    worst_first = sorted(run.units, key=lambda unit: list(_TONES).index(unit.verdict.name))
+    worst_first = cards.by_need(run.units)
+    advised = [
+        advice.Advised(unit.name, unit.folder, unit.headline, unit.quantities[unit.headline], unit.advice)
+        for unit in worst_first
+        if unit.advice
+    ]
     converged = [unit for unit in run.units if unit.baseline.ok]
     maps, tornadoes = effects.heat_maps(run.units), list(filter(None, map(effects.tornado, converged)))
     moved: list[Block] = [*maps, *tornadoes] if len(converged) > 1 else [*tornadoes, *maps]
@@ -46,11 +35,17 @@ def document(run: RunResult) -> Document:
         figure for unit in converged for figure in residuals.figures(unit.name, unit.folder, unit.baseline)
     ]
     blocks: list[Block] = [Heading("Verdicts")]
-    blocks += [_summary(worst_first)] if len(run.units) > _CARDS_A_SCREEN else []
-    blocks += map(card, worst_first)
+    blocks += [cards.summary(worst_first)] if len(run.units) >= cards.MANY else []
+    blocks += map(cards.card, worst_first)
+    blocks += [Heading("Alternatives and diagnostics"), Paragraph(advice.LIMITS)] if advised else []
+    blocks += [block for unit in advised for block in advice.blocks(unit, run.thresholds)]
     blocks += ageing.blocks(run)
     blocks.append(Heading("Largest effects"))
     blocks += moved or [Paragraph("No converged change moved a tracked quantity.")]
+    for unit in run.units:
+        if away := [o.scenario.id for o in unit.outcomes[1:] if unit.ran_away(o.fit)]:
+            told = f"{unit.name}: {count(len(away), 'change')} ran away ({listing(away, 12)}), so that {EXPLAINED}."
+            blocks.append(Paragraph(f"{told} Such fits are left out of these figures."))
 
     blocks += [run_tables.standard_errors(run)]
     blocks += [Heading("Minima"), *(block for unit in run.units for block in minima.blocks(unit))]
@@ -65,16 +60,9 @@ def document(run: RunResult) -> Document:
         f"seed {run.seed}; run on {run.created[:10]} with scaa-sensitivity {run.release}".rstrip()
     )
     data = {**run_data.data(run), **peels.section_data(run.units)}
-    return Document("Sensitivity analysis", subtitle, blocks, data, run_data.columns(run))
-
-
-def _summary(units: list[UnitResult]) -> Table:
-    rows = [[unit.name, card(unit).badge, unit.verdict.evidence[0]] for unit in units]
-    return table(
-        "verdicts",
-        "Each unit, the worst first. The full evidence and next steps follow.",
-        ["Unit", "Verdict", "Main evidence"],
-        rows,
+    data |= advice.data(sorted(advised, key=lambda each: [unit.name for unit in run.units].index(each.name)))
+    return Document(
+        "Sensitivity analysis", subtitle, blocks, data, {**run_data.columns(run), **advice.COLUMNS}
     )
 
 
@@ -137,15 +125,17 @@ def _notes(run: RunResult) -> list[Block]:
             f"and each quantity is within {100 * limits.quantity:g}%."
         ),
         Paragraph(
-            f"A unit is unstable if a better minimum is known, or if {100 * limits.unstable_share:g}% or more of the changes "
+            f"A unit is unstable if a better minimum is known, if its baseline has run away, or if {100 * limits.unstable_share:g}% or more of the changes "
             "that apply end at another minimum or give two answers. It calls for caution if any does so, if "
             f"{100 * limits.fc_share:g}% or more fail to converge, if the baseline rests on a bound or is beaten outside its bounds "
-            f"or on a flat ridge, or if a minimum with another answer lies within {limits.rival_gap:g} of it. Stable means that "
+            f"or on a flat ridge, or if a minimum with another answer lies within {limits.rival_gap:g} of it, or within "
+            f"{limits.rival_within:g} with a TAC {100 * limits.rival_difference:g}% or more apart. Stable means that "
             "none of this was found; it does not mean that the model is right."
         ),
     ]
     for unit in run.units:
         notes = [
+            *unit.warnings,
             *unit.notes,
             *(f"Change {o.scenario.id}: {note}" for o in unit.outcomes[1:] for note in o.notes),
         ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from sensitivity.analyses.advice import report as advice
 from sensitivity.analyses.battery.report.tables import quantities_of
 from sensitivity.analyses.battery.results import Outcome, RunResult, UnitResult
 from sensitivity.protocol import Fit
@@ -31,7 +32,7 @@ def _run(unit: UnitResult, outcome: Outcome, names: list[str]) -> Record:
         "objective": fit.objective,
         "max_gradient": fit.max_gradient,
         **_quantities(fit, names),
-        **{f"percent_{name}": unit.effect(fit, name) for name in names},
+        **{f"percent_{name}": unit.difference(fit, name) for name in names},
         "same_objective": None if fit.status == "na" else outcome.same_objective,
         "hessian_ok": fit.hessian_ok,
         "sd_ratio": fit.sd_ratio,
@@ -41,6 +42,7 @@ def _run(unit: UnitResult, outcome: Outcome, names: list[str]) -> Record:
         "other_objective": outcome.other and outcome.other.objective,
         **_quantities(outcome.other, names, "other_"),
         "log": fit.details.get("log_file", ""),
+        "runaway": unit.ran_away(fit),
     }
 
 
@@ -55,6 +57,8 @@ def _unit(unit: UnitResult, names: list[str]) -> Record:
         "better_unit": unit.fix and unit.fix.folder,
         **_quantities(unit.baseline, names),
         **{f"se_{name}": unit.baseline.standard_errors.get(name) for name in names},
+        "runaway": unit.ran_away(unit.baseline),
+        **advice.unit_record(unit.advice),
     }
 
 
@@ -68,6 +72,11 @@ def data(run: RunResult) -> dict[str, list[Record]]:
             | _quantities(minimum.fit, names)
             | {"minimum": i, "kind": minimum.kind, "random_starts": minimum.starts}
             | {"scenarios": "; ".join(minimum.scenarios), "on_bound": _on_bound(minimum.fit)}
+            | {
+                "runaway": unit.ran_away(minimum.fit),
+                "freed_objective": minimum.freed and minimum.freed.objective,
+            }
+            | _quantities(minimum.freed, [unit.headline], "freed_")
             for unit in run.units
             for i, minimum in enumerate(unit.minima, 1)
         ],

@@ -1,5 +1,6 @@
 """Figures of what moves each quantity: a tornado for each unit, and a heat map across units."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from sensitivity.analyses.battery.report.tables import MARKS, rows_of
 from sensitivity.analyses.battery.results import Outcome, UnitResult
 from sensitivity.report import plotting
 from sensitivity.report.document import Figure
+from sensitivity.scenarios.generate import Scenario
 
 _TORNADO_ROWS = 12
 _SIDE_PANELS = 7
@@ -23,7 +25,7 @@ class _Bar(NamedTuple):
     row: int
     side: str
     effects: list[float | None]  # by panel
-    mark: str  # of another minimum, or "fc"
+    mark: str  # of another minimum, or "fc" or "runaway"
 
 
 class _Panel(NamedTuple):
@@ -50,7 +52,7 @@ def tornado(unit: UnitResult) -> Figure | None:
             i,
             side,
             [unit.effect(o.fit, name) for name in names],
-            "fc" if o.fit.status == "fc" else _RAISED.get(o.flag, ""),
+            "fc" if o.fit.status == "fc" else "runaway" if unit.ran_away(o.fit) else _RAISED.get(o.flag, ""),
         )
         for i, key in enumerate(chosen)
         for side, o in rows[key].items()
@@ -109,8 +111,8 @@ def _draw_tornado(name: str, labels: list[str], panels: list[_Panel], bars: list
                     va="center",
                     fontsize=6,
                 )
-        for bar in (bar for bar in bars if bar.mark == "fc" and k == 0):
-            axes.text(0, _height(bar), " fc", va="center", fontsize=7)
+        for bar in (bar for bar in bars if bar.mark in ("fc", "runaway") and k == 0):
+            axes.text(0, _height(bar), f" {bar.mark}", va="center", fontsize=7)
         axes.add_collection(
             PolyCollection(boxes, facecolors=[colours[bar.side] for bar, _ in shown], linewidths=0)
         )
@@ -162,11 +164,18 @@ def _height(bar: _Bar) -> float:
 
 def heat_maps(units: Sequence[UnitResult]) -> list[Figure]:
     """The larger of each row's two effects on the headline quantity, for each unit."""
-    units = [unit for unit in units if unit.baseline.ok]
+    units = [unit for unit in units if unit.baseline.ok and not unit.ran_away(unit.baseline)]
+    by_kind = len({_fleets(unit) for unit in units}) > 1
     cells: dict[tuple[int, str], dict[str, tuple[float, str]]] = {}
+    labels: dict[tuple[str, str], tuple[int, str]] = {}
     for unit in units:
+        grouped: dict[tuple[int, str], list[Outcome]] = {}
         for key, sides in rows_of(unit.outcomes[1:]).items():
-            cells.setdefault(key, {})[unit.name] = _larger(unit, list(sides.values()))
+            if by_kind and (kind := _kind(next(iter(sides.values())).scenario)):
+                key = labels.setdefault(kind[:2], (0, kind[2]))
+            grouped.setdefault(key, []).extend(sides.values())
+        for key, outcomes in grouped.items():
+            cells.setdefault(key, {})[unit.name] = _larger(unit, outcomes)
 
     def felt(key: tuple[int, str]) -> tuple[int, float]:
         sizes = [size for size, _ in cells[key].values() if size >= 0]
@@ -182,6 +191,10 @@ def heat_maps(units: Sequence[UnitResult]) -> list[Figure]:
         f"most units by 1% or more stand first, so a row that is dark all across is a process "
         f"to which every unit is sensitive. The first {_MAP_ROWS} are shown, and each unit's largest. Letters are those of the tables."
     )
+    caption += (
+        " The units have different fleets, so a row shows the largest effect among a unit's fleets, or its surveys."
+        * by_kind
+    )
     figures = []
     for first in range(0, len(units) if rows else 0, _MAP_UNITS):
         names = [unit.name for unit in units[first : first + _MAP_UNITS]]
@@ -195,9 +208,26 @@ def heat_maps(units: Sequence[UnitResult]) -> list[Figure]:
     return figures
 
 
+def _fleets(unit: UnitResult) -> frozenset[str]:
+    subjects = (o.scenario.subject.split(".") for o in unit.applicable)
+    return frozenset(parts[1] for parts in subjects if parts[0] in ("fleets", "surveys") and parts[1:])
+
+
+def _kind(scenario: Scenario) -> tuple[str, str, str] | None:
+    """A change to one fleet or survey, as it would be to any: its target, its operation and a label."""
+    section, key, rest = (*scenario.subject.split(".", 2), "", "")[:3]
+    if section not in ("fleets", "surveys") or key in ("", "*"):
+        return None
+    operation = next((end for end in ("bounds", "initial value", "= 1.0") if scenario.row.endswith(end)), "")
+    label = re.sub(rf"^(Survey )?{re.escape(key)}\b", section[:-1].capitalize(), scenario.row)
+    return f"{section}.{rest}", operation, label
+
+
 def _larger(unit: UnitResult, outcomes: list[Outcome]) -> tuple[float, str]:
     """A cell's size, or -1 without one, and its text."""
     found = [(effect, o) for o in outcomes if (effect := unit.effect(o.fit)) is not None]
+    if any(unit.ran_away(o.fit) for o in outcomes):
+        return -1.0, "runaway"
     if not found:
         return -1.0, "fc" if any(o.fit.status == "fc" for o in outcomes) else "" if any(
             o.fit.ok for o in outcomes

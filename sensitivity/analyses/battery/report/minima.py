@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 from sensitivity.analyses.battery.results import Minimum, UnitResult
-from sensitivity.analyses.battery.verdict import gap
+from sensitivity.analyses.battery.verdict import gap, shift
+from sensitivity.analyses.runaway import EXPLAINED
 from sensitivity.protocol import Fit, flatten, name_elements
 from sensitivity.report import plotting
-from sensitivity.report.document import Block, Bullets, Figure, Heading, Paragraph, number, table
+from sensitivity.report.document import RUNAWAY, Block, Bullets, Figure, Heading, Paragraph, number, table
 from sensitivity.report.words import count
 
 _DRAWN = 4  # minima, beside the baseline
@@ -68,7 +69,7 @@ def _overview(unit: UnitResult) -> Block:
             number(minimum.fit.value - unit.baseline.value, 2) if unit.baseline.ok else None,
             minimum.starts,
             len(set(minimum.scenarios) - {"0"}),
-            minimum.fit.quantities.get(unit.headline),
+            RUNAWAY if unit.ran_away(minimum.fit) else minimum.fit.quantities.get(unit.headline),
             number(unit.effect(minimum.fit), 1),
             name_elements(list(minimum.fit.on_bound), 2),
         ]
@@ -109,6 +110,10 @@ def _facts(unit: UnitResult, minimum: Minimum) -> list[str]:
     facts = {
         "Gap by component": ", ".join(f"{name} {gaps[name]:+,.2f}" for name in by_size),
         "Effect": ", ".join(f"{label} {round(effect, 1) + 0:+,.1f}%" for label, effect in effects.items()),
+        "Runaway": EXPLAINED if unit.ran_away(fit) else "",
+        "With its bound moved out": f"{gap(unit, minimum.freed)}, and the {shift(unit, minimum.freed)}"
+        if minimum.freed
+        else "",
         "Parameters that differ most": "; ".join(_differing(fit, baseline)),
         "Reached by": " and ".join(sources),
     }
@@ -133,7 +138,11 @@ def _differing(fit: Fit, baseline: Fit, most: int = 4) -> list[str]:
 
 def _figure(unit: UnitResult) -> Figure:
     best = unit.minima[0].fit
-    others = [i for i, minimum in enumerate(unit.minima) if minimum.kind != "baseline"]
+    others = [
+        i
+        for i, minimum in enumerate(unit.minima)
+        if minimum.kind != "baseline" and not unit.ran_away(minimum.fit)
+    ]
     # The best, then those that the battery itself fell into.
     others.sort(key=lambda i: (i > 0, not unit.minima[i].scenarios))
     shown = [i for i, minimum in enumerate(unit.minima) if minimum.kind == "baseline"] + sorted(

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from sensitivity.analyses.battery.results import Outcome, RunResult, UnitResult
 from sensitivity.analyses.battery.verdict import gap, shift
 from sensitivity.protocol import Fit, Quantity
-from sensitivity.report.document import BLANK, Cell, Column, Row, Table, number, text
+from sensitivity.report.document import BLANK, RUNAWAY, Cell, Column, Row, Table, number, text
 from sensitivity.report.plotting import with_unit
 
 MARKS = {"alternate": "a", "better": "b", "bound": "h", "split": "s"}
 _LEGEND = {
     "fc": "fc: failed to converge.",
     "na": "na: the change does not apply, or changes nothing.",
+    "runaway": "runaway: the data no longer fix the population's size, so a percentage would mean nothing.",
     ">0": ">0: the baseline is 0, so there is no percentage.",
     "a": "a: ended at another minimum, no better than the baseline.",
     "b": "b: ended at a better minimum (Table 13).",
-    "h": "h: decided by a bound, which the change moved or drove a parameter onto.",
+    "h": "h: not determined by the data, but by a bound that the change moved or drove a parameter onto.",
     "s": "s: its two fits ended at different minima, and the lower is shown.",
 }
 _REPORT_TABLES = range(2, 13)
@@ -74,7 +75,7 @@ def _explanation(unit: UnitResult, outcome: Outcome) -> str:
             0,
             f"{'Failed to converge' if fit.status == 'fc' else 'Does not apply'}: {fit.reason.rstrip('.')}.",
         )
-    elif outcome.other:
+    elif outcome.other and not unit.ran_away(outcome.other):
         parts.append(
             f"At the other, the {shift(unit, outcome.other)} than the baseline's.".replace(
                 "0.1% than", "0.1% as"
@@ -90,6 +91,10 @@ def _percent(unit: UnitResult, outcome: Outcome | None, name: str, why: str) -> 
         return BLANK
     if not outcome.fit.ok:
         return text(outcome.fit.status, why)
+    if unit.ran_away(outcome.fit):
+        return text(
+            RUNAWAY.text, f"Change {outcome.scenario.id}, {outcome.scenario.description}. {RUNAWAY.why}"
+        )
     effect, mark = unit.effect(outcome.fit, name), MARKS.get(outcome.flag, "")
     if effect is not None:
         return Cell(effect, number(effect, 1).text, 1, mark, why)
@@ -113,8 +118,12 @@ def _differences(run: RunResult, n: int) -> Table:
     ]
     rows = []
     for unit, outcomes in own:
-        if not unit.baseline.ok:
-            failed = text("fc", f"The baseline failed to converge: {unit.baseline.reason}.")
+        if not unit.baseline.ok or unit.ran_away(unit.baseline):
+            failed = (
+                RUNAWAY
+                if unit.baseline.ok
+                else text("fc", f"The baseline failed to converge: {unit.baseline.reason}.")
+            )
             rows.append(
                 Row([text("Baseline (no differences given)"), *[failed] * (len(columns) - 1)], unit.name)
             )
@@ -145,7 +154,10 @@ def _values(unit: UnitResult, fit: Fit, quantities: dict[str, Quantity], mark: s
         return [failed if name in unit.quantities else BLANK for name in quantities] + [failed]
     objective = number(fit.objective, 2)
     return [
-        *(number(fit.quantities.get(name)) for name in quantities),
+        *(
+            RUNAWAY if unit.ran_away(fit) and name in fit.quantities else number(fit.quantities.get(name))
+            for name in quantities
+        ),
         Cell(objective.value, objective.text, 2, mark),
     ]
 

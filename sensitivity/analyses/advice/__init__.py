@@ -1,0 +1,1 @@
+"""How far a TAC can be trusted: alternative models, the decision table and diagnostics."""

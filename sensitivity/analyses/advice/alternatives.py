@@ -1,0 +1,200 @@
+"""The models that an analyst could have defended as well as the baseline. docs/advice.md lists them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from sensitivity.analyses.advice.grade import MORTALITY, RECRUITMENT, WEIGHTS
+from sensitivity.analyses.weights import sds
+from sensitivity.catch_at_age.schema import Selectivity
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+from sensitivity.errors import InputError, NotApplicable, nearest
+from sensitivity.protocol import Fit, Problem, Unit
+from sensitivity.scenarios.catalogue import Catalogue, load_catalogue
+from sensitivity.scenarios.generate import changes_for, plan
+from sensitivity.units import PathLike
+
+DEFAULT = "alternatives"
+CATCHABILITY_WALK_SD = 0.1  # where a constant catchability gives none to go by
+WEIGHTING = "how the data are weighted"
+# By the first pattern that an edited path matches: the card's words, and what counts as varied.
+_TOPICS = (
+    ("*lamprey*", "lamprey mortality", None),
+    ("natural_mortality.emphasis", "natural mortality", None),
+    ("natural_mortality.*", "natural mortality", MORTALITY),
+    ("recruitment.*", "how recruitment is modelled", RECRUITMENT),
+    ("biology.eggs", "how recruitment is modelled", None),
+    ("*.selectivity*", "the shape of selectivity", None),
+    ("*.catchability.varies", "how catchability changes", None),
+    ("*.prior.*", "its priors", None),
+    ("*emphasis", WEIGHTING, WEIGHTS),
+    ("*.sd*", WEIGHTING, WEIGHTS),
+    ("*.sample_size*", WEIGHTING, WEIGHTS),
+    ("*.likelihood", WEIGHTING, None),
+    ("*.measure", WEIGHTING, None),
+    ("surveys.*", "which surveys are used", None),
+)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An alternative ready to fit. Without a problem it is `na`, for `reason`."""
+
+    id: str
+    description: str
+    problem: Problem | None
+    reason: str = ""
+    paths: Sequence[str] = ()  # that it edits
+    notes: Sequence[str] = field(default_factory=list)
+    redefined: str | None = None  # parameters under this path no longer mean what the baseline's do
+
+    @property
+    def topic(self) -> str:
+        return next((topic for topic, _ in self._topics), f'"{self.description}"')
+
+    @property
+    def varies(self) -> list[str]:
+        return list(dict.fromkeys(thing for _, thing in self._topics if thing))
+
+    @property
+    def _topics(self) -> Iterator[tuple[str, str | None]]:
+        for path in self.paths:
+            yield from [(topic, thing) for pattern, topic, thing in _TOPICS if fnmatchcase(path, pattern)][:1]
+
+
+def load(name: PathLike) -> Catalogue:
+    catalogue = load_catalogue(name if isinstance(name, str) else Path(name), flag="--alternatives")
+    for kind in catalogue.derived:
+        if kind not in DERIVED:
+            raise InputError(
+                f'{name}: derived = "{kind}" is no kind of alternative. {nearest(kind, DERIVED)}'
+            )
+    return catalogue
+
+
+def candidates(unit: Unit, baseline: Fit, catalogue: Catalogue) -> list[Candidate]:
+    """Those that edit the unit. The others of `derived` need fits of their own first."""
+    found = []
+    for change in changes_for(unit, catalogue):
+        planned = plan(unit, change, catalogue)
+        paths = [step.target[0] for step in change.steps]
+        # A new start or bound tests the search, and varies no assumption.
+        paths = [] if planned.same_objective else paths
+        name, description = planned.scenario.id, planned.scenario.description
+        found.append(Candidate(name, description, planned.problem, planned.reason, paths, planned.notes))
+    taken = {each.id for each in found}
+    for kind in catalogue.derived:
+        if make := _EDITS.get(kind):
+            found += [each for each in make(unit, baseline) if each.id not in taken]
+    return found
+
+
+def needed(unit: Unit) -> list[str]:
+    wild = _value(unit, "recruitment.curve") != "none"
+    return [WEIGHTS, MORTALITY, *([RECRUITMENT] if wild else [])]
+
+
+def _value(unit: Unit, path: str) -> Any:
+    try:
+        return unit.get(path)
+    except NotApplicable:
+        return None
+
+
+def _edited(unit: Unit, name: str, description: str, edits: Mapping[str, Any] | str) -> Candidate:
+    """Text in place of `edits` says why there are none."""
+    if isinstance(edits, str):
+        return Candidate(name, description, None, edits)
+    try:
+        problem = unit.changed(edits).problem()
+    except NotApplicable as why:
+        return Candidate(name, description, None, str(why))
+    if problem.key == unit.problem().key:
+        return Candidate(name, description, None, "it changes nothing in this unit's model")
+    return Candidate(name, description, problem, "", list(edits))
+
+
+def _recruitment_sd(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
+    sd, emphasis = _value(unit, "recruitment.sd"), _value(unit, "recruitment.emphasis")
+    for way, word, times in (("up", "doubled", 2.0), ("down", "halved", 0.5)):
+        edits: dict[str, Any] | str = "the unit has no recruitment sd"
+        if isinstance(sd, int | float):
+            edits = {"recruitment.sd": sd * times}
+        elif isinstance(unit, CatchAtAgeUnit):
+            if sd and sd.ratio and not sd.estimate:
+                edits = {"recruitment.sd.ratio": sd.ratio * times}
+            elif sd and "recruitment.emphasis" in unit.problem().components:
+                edits = sds.without_unused(unit, {"recruitment.sd": sds.value_of(sd, baseline) * times})
+        elif isinstance(emphasis, int | float):  # on a sum of squares, this is the same change
+            edits = {"recruitment.emphasis": emphasis / times**2}
+        yield _edited(unit, f"recruitment-sd-{way}", f"Recruitment sd {word}", edits)
+
+
+def _natural_mortality(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
+    path, median = "natural_mortality.log_m", _value(unit, "natural_mortality.prior.median")
+    log_m = next((p for p in unit.problem().parameters if p.path == path), None)
+    if median is None and (growth := _value(unit, "natural_mortality.prior.pauly")):
+        from sensitivity.catch_at_age.processes.mortality import pauly
+
+        median = pauly(growth)
+    for way, words, times in (("up", "25% higher", 1.25), ("down", "20% lower", 0.8)):
+        edits: dict[str, Any] | str = "M has no prior and is not fixed"
+        subject = "Natural mortality"
+        if log_m and log_m.fixed:
+            start = log_m.start + math.log(times)
+            edits = {f"{path}.start": start.tolist() if log_m.labels else float(start[0])}
+        elif median is not None:
+            subject, edits = "Natural mortality's prior", {"natural_mortality.prior.median": median * times}
+            edits |= (
+                {"natural_mortality.prior.pauly": None}
+                if _value(unit, "natural_mortality.prior.pauly")
+                else {}
+            )
+        elif log_m and isinstance(estimate := baseline.estimates.get(path), float):
+            edits = {f"{path}.start": estimate + math.log(times), f"{path}.fixed": True}
+        yield _edited(unit, f"m-{way}", f"{subject} {words}", edits)
+
+
+def _selectivity(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
+    for path, gear in unit.settings.gears.items() if isinstance(unit, CatchAtAgeUnit) else ():
+        key, section, curve = path.partition(".")[2], f"{path}.selectivity", gear.selectivity.curve
+        name, flat = f"selectivity-{key}", curve == "logistic"
+        description = f"{key} selectivity " + ("dome-shaped" if flat else "flat-topped")
+        if curve in (None, "by_age") or gear.composition is None:
+            why = "it has no curve of its own to swap" if gear.composition else "it has no age samples"
+            yield _edited(unit, name, f"{key} selectivity of another shape", why)
+            continue
+        unlike = curve not in ("logistic", "double_logistic")
+        dropped = {"log_p3", "log_p4", "p3", "p4"}
+        dropped |= {"log_p1", "log_p2", "trend1", "trend2", "deviations", "p2"} if unlike else set()
+        edits: dict[str, Any] = {f"{section}.curve": "double_logistic" if flat else "logistic"}
+        edits |= {f"{section}.{key}": None for key in Selectivity.model_fields if key in dropped}
+        yield replace(_edited(unit, name, description, edits), redefined=section if unlike else None)
+
+
+def _catchability(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
+    used = {parameter.path for parameter in unit.problem().parameters}
+    for path, gear in unit.settings.gears.items() if isinstance(unit, CatchAtAgeUnit) else ():
+        section, given = f"{path}.catchability", gear.catchability
+        edits: dict[str, Any] | str = {f"{section}.varies": "random_walk", f"{section}.deviations": None}
+        if given.varies not in (None, "white_noise"):
+            edits = f'it already varies as "{given.varies}"'
+        elif f"{section}.log_q" not in used:
+            edits = "it has no catchability"
+        elif given.varies is None and isinstance(edits, dict):
+            edits[f"{section}.sd"] = CATCHABILITY_WALK_SD
+        key = path.partition(".")[2]
+        made = _edited(unit, f"catchability-{key}", f"{key} catchability as a random walk", edits)
+        yield replace(made, paths=made.paths[:1], redefined=f"{section}.deviations")
+
+
+_EDITS: dict[str, Callable[[Unit, Fit], Iterator[Candidate]]] = {
+    "recruitment-sd": _recruitment_sd,
+    "m": _natural_mortality,
+    "selectivity": _selectivity,
+    "catchability": _catchability,
+}
+DERIVED = (*_EDITS, "francis", "minima", "rho-adjusted")

@@ -1,0 +1,170 @@
+"""The advice for one unit: its alternatives, peels and profile, and what follows from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from sensitivity.analyses.advice import decision, diagnostics
+from sensitivity.analyses.advice.alternatives import WEIGHTING, Candidate, candidates, needed
+from sensitivity.analyses.advice.grade import WEIGHTS, grading
+from sensitivity.analyses.advice.interval import interval
+from sensitivity.analyses.advice.results import Advice, Alternative, Grading
+from sensitivity.analyses.retro.method import retro
+from sensitivity.analyses.retro.rho import USUAL_RHO, Retro
+from sensitivity.analyses.runaway import ran_away
+from sensitivity.analyses.thresholds import Thresholds
+from sensitivity.analyses.weights import francis
+from sensitivity.catch_at_age.problem import CatchAtAge
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+from sensitivity.errors import NotApplicable
+from sensitivity.execution.tasks import Analysis, Task, together
+from sensitivity.protocol import Fit, Problem, Request, Unit, best_first
+from sensitivity.report.words import not_determined
+from sensitivity.scenarios.catalogue import Catalogue
+
+PEELS = 5
+
+
+class Rival(NamedTuple):
+    id: str
+    description: str
+    fit: Fit
+
+
+class Fitted(NamedTuple):
+    alternative: Alternative
+    problem: Problem | None
+
+
+def advise(
+    unit: Unit,
+    baseline: Fit,
+    catalogue: Catalogue,
+    thresholds: Thresholds,
+    rivals: Sequence[Rival] = (),
+    known: Mapping[str, Sequence[Fit]] | None = None,
+) -> Analysis[Advice]:
+    """`baseline` has its details. `known` holds fits already made, by their problem's key."""
+    first = Alternative("0", "Baseline", baseline, runaway=ran_away(baseline))
+    if not first.usable:
+        why = "the baseline has run away" if baseline.ok else "the baseline did not converge"
+        unchecked = diagnostics.not_checked(
+            why, "runs:recruitment", "recent:recruitment", "rho:biomass", "conflict"
+        )
+        return Advice(Grading("not_checked", missing=[why]), [_brief(first, unit.headline)], unchecked)
+
+    jobs = [
+        _fitted(each, baseline, thresholds, known or {}) for each in candidates(unit, baseline, catalogue)
+    ]
+    jobs += [_francis(unit, baseline)] if "francis" in catalogue.derived else []
+    stages: list[Analysis[Any]] = [
+        together(jobs),
+        interval(unit, baseline),
+        _peels(unit, baseline, thresholds),
+    ]
+    fitted, limits, (peeled, why_no_peels) = yield from together(stages)
+    checks = diagnostics.diagnose(unit, baseline, peeled, why_no_peels, limits)
+
+    found = [Fitted(first, unit.problem()), *fitted]
+    for name, description, fit in rivals if "minima" in catalogue.derived else ():
+        found.append(Fitted(Alternative(name, description, fit, "which minimum is taken"), unit.problem()))
+    if "rho-adjusted" in catalogue.derived:
+        rho = next(each.value for each in checks if each.check == "rho:biomass")
+        found.append(Fitted(_rho_adjusted(unit, baseline, rho), unit.problem()))
+    alternatives = [_examined(unit, each.alternative, baseline) for each in found]
+
+    decided = decision.decision(unit, alternatives) if isinstance(unit, CatchAtAgeUnit) else None
+    for i, (_, problem) in enumerate(found):
+        if decided and isinstance(problem, CatchAtAge):
+            alternatives[i] = decision.with_consequences(alternatives[i], problem.outputs.rule, decided)
+    graded = grading(alternatives, unit.headline, limits, needed(unit), thresholds)
+    return Advice(
+        graded, [_brief(each, unit.headline) for each in alternatives], checks, limits, decided, peeled
+    )
+
+
+def _fitted(
+    candidate: Candidate, baseline: Fit, thresholds: Thresholds, known: Mapping[str, Sequence[Fit]]
+) -> Analysis[Fitted]:
+    """From the declared starts and from the baseline's solution; the lower converged fit stands."""
+    problem, notes, fit = candidate.problem, list(candidate.notes), Fit("na", candidate.reason)
+    if problem is not None:
+        stale = candidate.redefined
+        start = {path: v for path, v in baseline.estimates.items() if not (stale and path.startswith(stale))}
+        requests = [Request(start, phased=False, details=problem.compiled), Request()]
+        fits = list(known.get(problem.key) or (yield [Task(problem, request) for request in requests]))
+        fit, *others = best_first(fits)
+        for other in (other for other in others if other.ok):
+            if thresholds.agree(other, fit):
+                fit = other if other.details and not fit.details else fit
+            elif not ran_away(other, baseline):
+                notes.append(
+                    f"Its two fits end at different minima; this one is lower by {other.value - fit.value:.2f}."
+                )
+        if fit.ok and problem.compiled and not fit.details and not ran_away(fit, baseline):
+            (again,) = yield [Task(problem, Request(fit.estimates, phased=False, details=True))]
+            fit = again if again.ok else fit
+    made = Alternative(
+        candidate.id, candidate.description, fit, candidate.topic, candidate.varies, notes=notes
+    )
+    return Fitted(made, problem)
+
+
+def _francis(unit: Unit, baseline: Fit) -> Analysis[Fitted]:
+    fit = Fit("na", "the unit's own model does not give its age compositions")
+    if isinstance(unit, CatchAtAgeUnit):
+        fit = (yield from francis.reweight(unit, baseline, from_declared=False)).fit
+    return Fitted(
+        Alternative("francis", "Age compositions reweighted", fit, WEIGHTING, [WEIGHTS]), unit.problem()
+    )
+
+
+def _peels(unit: Unit, baseline: Fit, thresholds: Thresholds) -> Analysis[tuple[Retro | None, str]]:
+    """As many as the unit allows, or why it allows none."""
+    reason = ""
+    for peels in range(PEELS, 0, -1):
+        try:
+            unit.peeled(peels)
+        except NotApplicable as why:
+            reason = str(why)
+        else:
+            return (yield from retro(unit, peels, thresholds, baseline)), ""
+    return None, reason
+
+
+def _rho_adjusted(unit: Unit, baseline: Fit, rho: float | None) -> Alternative:
+    if rho is None:
+        fit = Fit("na", "there is no Mohn's rho of biomass")
+    elif USUAL_RHO[0] <= rho <= USUAL_RHO[1]:
+        fit = Fit(
+            "na", f"Mohn's rho of biomass, {rho:+.2f}, is within {USUAL_RHO[0]:.2f} to {USUAL_RHO[1]:.2f}"
+        )
+    elif isinstance(unit, CatchAtAgeUnit):
+        fit = decision.adjusted(unit.problem().outputs.rule, baseline, rho)
+    else:
+        fit = Fit("na", "the projection of the unit's own model cannot be changed")
+    return Alternative(
+        "rho-adjusted", "Numbers corrected for the retrospective pattern", fit, "the retrospective pattern"
+    )
+
+
+def _examined(unit: Unit, alternative: Alternative, baseline: Fit) -> Alternative:
+    fit, notes = alternative.fit, alternative.notes
+    alternative = replace(alternative, runaway=ran_away(fit, baseline))
+    if not alternative.usable:
+        return alternative
+    if held := {name: side for name, side in fit.on_bound.items() if name not in baseline.on_bound}:
+        notes = [*notes, f"Partly {not_determined(held)}."]
+    failed = None
+    if isinstance(unit, CatchAtAgeUnit) and "gears" in fit.details:
+        failed = [each.check for each in diagnostics.of_residuals(unit, fit) if each.passed is False]
+    return replace(alternative, failed_checks=failed, notes=notes)
+
+
+def _brief(alternative: Alternative, headline: str) -> Alternative:
+    fit = alternative.fit
+    errors = {name: se for name, se in fit.standard_errors.items() if name == headline}
+    log = {name: value for name, value in fit.details.items() if name == "log_file"}
+    return replace(
+        alternative, fit=replace(fit, estimates={}, standard_errors=errors, details=log, components={})
+    )

@@ -1,0 +1,126 @@
+"""Checks of a fit's residuals for patterns that its own assumptions rule out."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sensitivity.analyses.advice.results import Diagnostic
+from sensitivity.protocol import Fit
+from sensitivity.report.words import count
+
+LEVEL = 0.05
+FEWEST = 8  # with fewer residuals, no order of their signs is as rare as that
+RECENT_LIMIT = 2.0
+Yearly = dict[int, float]
+
+
+def chance_of_so_few_runs(signs: Sequence[bool]) -> float:
+    """Exact, given how many are above and below 0 (Swed and Eisenhart 1943)."""
+    above, below = sum(signs), len(signs) - sum(signs)
+    if not (above and below):
+        return 1.0
+
+    def orders(ups: int, downs: int) -> int:
+        return math.comb(above - 1, ups - 1) * math.comb(below - 1, downs - 1)
+
+    runs = 1 + sum(a != b for a, b in zip(signs, signs[1:], strict=False))
+    ways = sum(orders(r // 2, (r + 1) // 2) + orders((r + 1) // 2, r // 2) for r in range(2, runs + 1))
+    return ways / math.comb(len(signs), above)
+
+
+def holm(chances: Mapping[str, float]) -> set[str]:
+    """The tests that fail, with the chance of any false failure held at `LEVEL`."""
+    failed: set[str] = set()
+    for name in sorted(chances, key=chances.__getitem__):
+        if chances[name] > LEVEL / (len(chances) - len(failed)):
+            break
+        failed.add(name)
+    return failed
+
+
+def checks(fit: Fit, recruit_years: int, held_years: int = 0) -> list[Diagnostic]:
+    """`held_years` is how many of the last years have no recruitment of their own."""
+    series = dict(_series(fit, held_years))
+    signs = {name: [r > 0 for r in yearly.values() if abs(r) > 1e-9] for name, (_, yearly) in series.items()}
+    chances = {name: chance_of_so_few_runs(each) for name, each in signs.items() if len(each) >= FEWEST}
+    failed, found = holm(chances), []
+    for name, (subject, yearly) in series.items():
+        chance, passed = chances.get(name), name not in failed if name in chances else None
+        if chance is None:
+            finding = f"not checked: {subject} has only {count(len(signs[name]), 'residual')}"
+        elif passed:
+            finding = f"the runs in {subject} could be chance"
+        else:
+            finding = _pattern(name, subject, signs[name])
+        found.append(Diagnostic(f"runs:{name}", chance, passed, finding, {"residuals": yearly}))
+    if "recruitment" in series:
+        found.append(_recent(series["recruitment"][1], recruit_years - held_years))
+    return found
+
+
+def _series(fit: Fit, held_years: int) -> Iterator[tuple[str, tuple[str, Yearly]]]:
+    """By check: the subject in words, and its residuals or steps."""
+    years, process = fit.details["series"]["year"], fit.details["process_residuals"]
+    if residuals := process.get("Recruitment"):
+        last = years[-1] - held_years
+        yield "recruitment", ("recruitment", dict(enumerate(residuals, last + 1 - len(residuals))))
+    for key, gear in fit.details["gears"].items():
+        survey = f"predicted_index_{key}" in fit.details["series"]
+        if steps := process.get(f"{key} catchability deviations" if survey else f"{key} effort"):
+            labels: Any = fit.estimates.get(
+                f"{'surveys' if survey else 'fleets'}.{key}.catchability.deviations", {}
+            )
+            named = len(labels) == len(steps) and all(label.isdigit() for label in labels)
+            when = map(int, labels) if named else range(years[-1] + 1 - len(steps), years[-1] + 1)
+            yield f"{key}.catchability", (f"{key} catchability", dict(zip(when, steps, strict=True)))
+        observed, predicted = (np.array(gear[f"{side}_total"], float) for side in ("observed", "predicted"))
+        seen, expected = (np.array(gear[f"{side}_ages"], float) for side in ("observed", "predicted"))
+        ages = np.array(fit.details["ages"], float)
+        with np.errstate(all="ignore"):
+            total = np.log(observed / predicted)
+            mean_age = seen @ ages / seen.sum(axis=1) - expected @ ages
+        for name, values in (("index" if survey else "catch", total), ("mean_age", mean_age)):
+            if yearly := {
+                year: r for year, r in zip(years, values.tolist(), strict=True) if math.isfinite(r)
+            }:
+                yield f"{key}.{name}", (f"{key} {name.replace('_', ' ')}", yearly)
+
+
+def _last_run(signs: Sequence[bool]) -> int:
+    return next((i for i, sign in enumerate(reversed(signs)) if sign != signs[-1]), len(signs))
+
+
+def _pattern(name: str, subject: str, signs: Sequence[bool]) -> str:
+    if name == "recruitment" and _last_run(signs) >= 5:
+        return _streak(signs)
+    if name.endswith("catchability"):
+        return f"{subject} moves the same way for years on end"
+    return f"{subject} stays above or below the model for years on end"
+
+
+def _streak(signs: Sequence[bool]) -> str:
+    return f"the last {_last_run(signs)} year classes all fall {'above' if signs[-1] else 'below'} what the model expects"
+
+
+def _recent(yearly: Yearly, averaged: int) -> Diagnostic:
+    residuals = np.array(list(yearly.values()))
+    recent = residuals[-max(1, averaged) :]
+    if recent.size == residuals.size or not residuals.std() > 1e-9:
+        finding = "not checked: there are no earlier year classes to compare with"
+        return Diagnostic("recent:recruitment", None, None, finding)
+    value = float(recent.mean() / residuals.std(ddof=1) * math.sqrt(recent.size))
+    passed, signs = abs(value) <= RECENT_LIMIT, [bool(r > 0) for r in residuals]
+    finding = f"the last {recent.size} year classes are " + (
+        "in line with the rest"
+        if passed
+        else f"{'stronger' if value > 0 else 'weaker'} than the model expects"
+    )
+    if not passed and _last_run(signs) >= 5 and signs[-1] == (value > 0):
+        finding = _streak(signs)
+    curves = {
+        "residuals": yearly,
+        "averaged": dict.fromkeys(list(yearly)[-recent.size :], float(recent.mean())),
+    }
+    return Diagnostic("recent:recruitment", value, passed, finding, curves)

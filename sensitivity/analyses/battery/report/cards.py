@@ -1,0 +1,98 @@
+"""The first screen: a card for each unit, and one table when there are many."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sensitivity.analyses.advice import sentences
+from sensitivity.analyses.battery.results import UnitResult
+from sensitivity.report.document import Card, Cell, Line, Table, Tone, table
+from sensitivity.report.words import rounded
+
+MANY = 3
+_TONES: dict[str, Tone] = {"not_converged": "bad", "unstable": "bad", "caution": "warning", "stable": "good"}
+_WEIGHT = {"bad": 3, "warning": 2, "neutral": 1, "good": 0}
+
+
+def lines(unit: UnitResult) -> list[Line]:
+    """The questions, each with its answer in a word."""
+    verdict, quantity, advice = unit.verdict, unit.quantities[unit.headline], unit.advice
+    brief = verdict.brief or verdict.evidence[0].rstrip(".")  # a run folder from before there were cards
+    found = [Line("Fit", verdict.name.replace("_", " "), brief, _TONES[verdict.name])]
+    if advice:
+        found += [sentences.grade_line(advice, unit.headline, quantity), sentences.data_line(advice)]
+    else:
+        found.append(Line(quantity.label, "not checked", "this run did not test the model's assumptions"))
+    if unit.warnings:
+        more = f" (and {len(unit.warnings) - 1} more, under Notes)" if unit.warnings[1:] else ""
+        found.append(Line("Inputs", "check", unit.warnings[0].rstrip(".") + more, "warning"))
+    return found
+
+
+def card(unit: UnitResult) -> Card:
+    verdict, quantity, advice, answers = (
+        unit.verdict,
+        unit.quantities[unit.headline],
+        unit.advice,
+        lines(unit),
+    )
+    headline = f"{quantity.label} {_value(unit)}" if _value(unit) else f"no {quantity.label}"
+    if advice and advice.decision and advice.decision.last_harvest is not None:
+        headline += (
+            f" (landed in {advice.decision.recent_years[-1]}: {rounded(advice.decision.last_harvest)})"
+        )
+    wrong = sentences.if_wrong_line(advice, unit.headline, quantity) if advice else None
+    steps = [verdict.action]
+    if advice and _TONES[verdict.name] != "bad":
+        steps.append(sentences.next_step(advice, quantity))
+    step = "; ".join(filter(None, steps)) or "repeat the run after the next update"
+    told = [*answers, *filter(None, [wrong]), *([Line("Next", "", step)] if verdict.brief else [])]
+    tone = max((line.tone for line in answers), key=_WEIGHT.__getitem__)
+    return Card(unit.name, headline, tone, verdict.evidence, verdict.next_step, told)
+
+
+def _value(unit: UnitResult) -> str:
+    value = unit.baseline.quantities.get(unit.headline)
+    if value is None or not unit.baseline.ok or unit.ran_away(unit.baseline):
+        return ""
+    return f"{rounded(value)} {unit.quantities[unit.headline].unit}".strip()
+
+
+def by_need(units: Sequence[UnitResult]) -> list[UnitResult]:
+    """A fit that cannot be used comes first, then the most and the gravest findings."""
+
+    def need(unit: UnitResult) -> tuple[Any, ...]:
+        weights = sorted((_WEIGHT[line.tone] for line in lines(unit)), reverse=True)
+        return unit.verdict.name == "not_converged", unit.verdict.name == "unstable", weights
+
+    return sorted(units, key=need, reverse=True)
+
+
+def summary(units: Sequence[UnitResult], with_reason: bool = True) -> Table:
+    advised = any(unit.advice for unit in units)
+    label = " or ".join(dict.fromkeys(unit.quantities[unit.headline].label for unit in units))
+    rows = []
+    for unit in units:
+        answers = lines(unit)
+        badges = [Cell(line.badge, line.badge, tone=line.tone) for line in answers]
+        row: list[Any] = [unit.name, badges[0], _value(unit)]
+        row += (
+            [badges[1], sentences.whole_span(unit.advice), badges[2]] if unit.advice else [""] * 3 * advised
+        )
+        rows.append(row + [_reason(unit, answers)] * with_reason)
+    headings = [
+        "Unit",
+        "Verdict",
+        label,
+        *["Grade", "Range", "Data"] * advised,
+        *["Main evidence"] * with_reason,
+    ]
+    return table("verdicts", "Each unit, with those that need attention first.", headings, rows)
+
+
+def _reason(unit: UnitResult, answers: list[Line]) -> str:
+    """The gravest finding, and any doubt about the inputs."""
+    worst = max(answers, key=lambda line: _WEIGHT[line.tone] if unit.advice or line is answers[0] else -1)
+    text = worst.text.partition("; ")[0] if worst.label == "Data" else worst.text
+    if unit.advice and (worst is answers[1] or all(line.tone == "good" for line in answers)):
+        text = sentences.cause(unit.advice, unit.headline, unit.quantities[unit.headline])
+    return text + ("; an input looks odd" if unit.warnings and worst.label != "Inputs" else "")
