@@ -16,7 +16,8 @@ class Cohorts(NamedTuple):
 
 
 def analyse(catch: Floats, m: Floats) -> Cohorts:
-    """Works back along each cohort. `catch` is above 0 in every year and at every age."""
+    """Works back along each cohort. A catch of 0 or NaN is filled in from its year and age."""
+    catch = _filled(np.nan_to_num(catch))
     typical = np.exp(np.log(catch).mean(axis=0))
     peak = int(typical[:-1].argmax())
     oldest_f = _catch_curve(typical[peak:-1], float(m[:, peak:].mean()))
@@ -27,6 +28,14 @@ def analyse(catch: Floats, m: Floats) -> Cohorts:
         f = -np.log1p(-np.minimum(catch * np.exp(m / 2) / n, 0.95))
         last_f = np.exp(np.log(f[-_RECENT - 1 : -1]).mean(axis=0))
     return Cohorts(n, f)
+
+
+def _filled(catch: Floats) -> Floats:
+    totals = catch.sum(axis=1)
+    known = np.flatnonzero(totals > 0)
+    shares = (catch[known] / totals[known, None]).mean(axis=0) + 1e-5
+    usual = np.outer(np.interp(np.arange(len(catch)), known, totals[known]), shares)
+    return np.asarray(np.where(totals[:, None] > 0, 0.95 * catch + 0.05 * usual, usual))
 
 
 def _catch_curve(falling: Floats, m: float) -> float:

@@ -5,8 +5,10 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sensitivity.arrays import Floats, Ints
 from sensitivity.catch_at_age.importers.draft import span
@@ -22,6 +24,7 @@ _TEST_VALUE = re.compile(r"^[^#\n]*(?<!\S)-23456(\.0*)?(?!\S)", re.MULTILINE)
 class AsapFile:
     """Fields are held under the names that ASAP's own interface prints above them."""
 
+    source: Path
     years: range
     ages: range
     fields: dict[str, Floats]
@@ -37,6 +40,34 @@ class AsapFile:
 
     def codes(self, name: str) -> Ints:
         return self.fields[name].astype(np.int64)
+
+    def positive(self, name: str, value: float) -> float:
+        if not 0 < value < math.inf:
+            raise InputError(f"{self.source}: {name} is {value:g}, but must be above 0. Correct it.")
+        return value
+
+    def restraint(self, start: float, phase: float, weight: float, cv: float) -> dict[str, Any]:
+        """What holds a parameter at or near its guess, on the log scale."""
+        if phase <= 0:
+            return {"fixed": True}
+        prior = {"mean": start, "sd": round(float(log_sd(cv)), 6)} | (
+            {} if weight == 1 else {"emphasis": float(weight)}
+        )
+        return {"prior": prior} if weight else {}
+
+    def parameter(self, name: str, guess: float, i: int | None = None) -> dict[str, Any]:
+        """The settings of a parameter that is fixed or has a penalty. One that is free needs none."""
+        weight, cv = (float(self[f"{kind} for {name}"][() if i is None else i]) for kind in ("Lambda", "CV"))
+        if (phase := self.number(f"Phase for {name}")) > 0 and not weight:
+            return {}
+        start = round(math.log(self.positive(f"The initial value of {name}", guess)), 6)
+        return {"start": start} | self.restraint(start, phase, weight, cv)
+
+
+def log_sd(cv: ArrayLike) -> Floats:
+    """ASAP reads a CV of 0 or less as 100."""
+    given = np.clip(np.asarray(cv, float), None, 1e100)
+    return np.asarray(np.sqrt(np.log1p(np.where(given > 0, given, 100.0) ** 2)))
 
 
 def is_asap(text: str) -> bool:
@@ -174,6 +205,7 @@ def read_asap(text: str, source: Path) -> AsapFile:
 
     heading = re.match(r"\s*#.*\bASAP VERSION.*\n#(.*)", text, re.IGNORECASE)
     return AsapFile(
+        source,
         years,
         ages,
         r.fields,

@@ -3,18 +3,21 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sensitivity.catch_at_age.importers import admb, assumptions, glam, qfc
+from sensitivity.catch_at_age.importers import admb, asap, assumptions, glam, ices, qfc
+from sensitivity.catch_at_age.importers.asap_file import is_asap
 from sensitivity.catch_at_age.importers.draft import Draft
 from sensitivity.catch_at_age.importers.layout import Layout, bundled_layouts, read_layout
+from sensitivity.catch_at_age.importers.lowestoft import kind_of
 from sensitivity.catch_at_age.importers.starts import take_starts
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError
 from sensitivity.files.rdata import is_rdata
 from sensitivity.files.settings import TomlFile
-from sensitivity.files.text import read_bytes
+from sensitivity.files.text import decode, read_bytes
 from sensitivity.files.workbook import is_workbook
 
 
@@ -37,7 +40,8 @@ def convert(
                 )
             draft.set(path, value, "the layout")
         draft.differences += [" ".join(text.split()) for text in layout.content.differences if text.strip()]
-    assumptions.complete(draft)
+    if not draft.whole:
+        assumptions.complete(draft)
     unit = _checked(draft, layout)
     if starts is not None:
         take_starts(draft, unit, starts, layout)
@@ -49,25 +53,36 @@ def convert(
 
 
 def _read(source: Path, layout: Layout | None) -> Draft:
-    content = read_bytes(source)
-    suffix = source.suffix.lower()
-    if is_workbook(content) or suffix in (".xlsx", ".xlsm", ".xls"):
-        reader = qfc.read
+    content, suffix = b"" if source.is_dir() else read_bytes(source), source.suffix.lower()
+    if source.is_dir():
+        reader = partial(ices.read, source)
+    elif is_workbook(content) or suffix in (".xlsx", ".xlsm", ".xls"):
+        reader = partial(qfc.read, content, source)
     elif is_rdata(content) or suffix in (".rdata", ".rda", ".rds"):
-        reader = glam.read
+        reader = partial(glam.read, content, source)
+    elif layout and _about_fields(layout):
+        return admb.read(content, source, layout)
+    elif is_asap(text := decode(content, source)):
+        reader = partial(asap.read, text, source)
+    elif kind_of(source) is not None:
+        reader = partial(ices.read, source)
     elif layout:
         return admb.read(content, source, layout)
     else:
         raise InputError(
-            f"{source}: this is neither an R data file nor a workbook. An ADMB data file has no names in it, so "
-            f"add --layout with a file that lists its fields, or with a bundled layout: {', '.join(bundled_layouts())}."
+            f"{source}: this is not an R data file, a workbook, an ASAP 3 file or an ICES table. Any other ADMB data file has "
+            f"no names in it, so add --layout with a file that lists its fields, or with a bundled layout: {', '.join(bundled_layouts())}."
         )
-    if layout and (unused := layout.content.model_fields_set - {"format", "starts", "unit", "differences"}):
+    if layout and (unused := _about_fields(layout)):
         raise InputError(
             f"{layout.file.path}: {', '.join(sorted(unused))} would describe an ADMB data file, and {source.name} "
             "is not one. Keep only [starts] and [unit]."
         )
-    return reader(content, source)
+    return reader()
+
+
+def _about_fields(layout: Layout) -> set[str]:
+    return layout.content.model_fields_set - {"format", "starts", "unit", "differences"}
 
 
 def _by_path(tree: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,9 +1,11 @@
 """A unit under construction, with a record of what was assumed and what was left out."""
 
 import copy
+import math
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,16 @@ from sensitivity.files.admb.dat import spell
 from sensitivity.files.disk import distinct_names
 from sensitivity.files.rewrite import inline_value
 from sensitivity.files.settings import FORMAT, assign
+from sensitivity.files.tables import describe_years
 from sensitivity.files.text import MAX_AGES, MAX_FLEETS, MAX_YEARS
 
-_SECTION = re.compile(r"\w+|(fleets|surveys)\.[\w-]+(\.(catch|total|composition|catchability|selectivity))?")
+_SECTION = re.compile(
+    r"\w+|variance\.log_sds|(fleets|surveys)\.[\w-]+(\.(catch|total|composition|numbers_at_age|discards|catchability"
+    r"|selectivity(\.periods(\.[^.]+)?)?(\.log_s(\.at)?)?))?"
+)
 _ORDER = (
-    "format", "name", "description", "ages", "years", "weight_unit", "biology", "natural_mortality",
-    "population", "recruitment", "stocking", "variance", "fleets", "surveys", "ageing_error", "projection",
+    "format", "name", "description", "ages", "years", "mean_f_ages", "weight_unit", "numbers_in", "biology",
+    "natural_mortality", "population", "recruitment", "stocking", "variance", "fleets", "surveys", "ageing_error", "projection",
 )  # fmt: skip
 
 
@@ -52,7 +58,19 @@ class Draft:
         self.assumed: dict[str, str] = {}
         self.ignored: list[str] = []
         self.differences: list[str] = []  # from the model that the source was made for
+        self.whole = False  # whether the reader has made every assumption that the unit needs
         self._origins: dict[str, str] = {}
+        self._own_ages: dict[str, range] = {}  # of the tables that cover only some
+        self._gears: list[str] = []
+
+    def new_gear(self, kind: str, name: str) -> str:
+        """The path of a fleet or survey with a short key that no other has."""
+        stem = "_".join(re.findall(r"[A-Za-z0-9]+", name))[:24].strip("_") or kind[:-1]
+        self._gears.append(stem)
+        path = f"{kind}.{distinct_names(self._gears)[-1]}"
+        if path.partition(".")[2] != name:
+            self.set(f"{path}.label", _one_line(name))
+        return path
 
     def has(self, path: str) -> bool:
         """Whether the path, or anything above or below it, is set."""
@@ -78,9 +96,55 @@ class Draft:
     def ignore(self, field: str, why: str) -> None:
         self.ignored.append(f"{_one_line(field)}: {why}.")
 
-    def add_table(self, path: str, values: Floats, field: str) -> None:
-        self._check("ages" if path.endswith(".composition.table") else path, values, field)
-        self.tables[path], self._origins[path] = values, field
+    def assume_marine(self) -> None:
+        """What neither ICES nor ASAP files state."""
+        self.assume("weight_unit", "t", "weights at age are taken to be in kg. A label only")
+        self.assume("numbers_in", 1000, "numbers are taken to be in thousands. A label only")
+        self.assume(
+            "projection.target_ssbr_ratio", 0.4, "the TAC is the catch at F40%. Put the stock's own rule here"
+        )
+        if not self.has("projection.lead"):
+            self.assumed["projection.lead"] = (
+                f"The TAC is for {self.years[-1] + 2}. Until then F is the mean of the last 3 years, and recruits of the last 10."
+            )
+        self.whole = True
+
+    def simplify_mortality(self) -> None:
+        """A table of M that holds one value becomes that value."""
+        m, origin = self.tables["natural_mortality.at_age"], self._origins["natural_mortality.at_age"]
+        if np.ptp(m) == 0:
+            del self.tables["natural_mortality.at_age"]
+            self.set(
+                "natural_mortality.log_m",
+                {"start": math.log(m[0, 0]), "fixed": True},
+                f"{origin}: {m[0, 0]:g}",
+            )
+
+    def filled(self, path: str, values: Floats, field: str, weights: bool = False) -> Floats:
+        """A gap takes its age's values in the years on either side. So does a weight of 0 where none were caught."""
+        gaps = np.isnan(values)
+        if weights:
+            gaps |= (values == 0) & (
+                (np.fmax.accumulate(values, axis=1) > 0) | ~(values > 0).any(axis=1, keepdims=True)
+            )
+        values, years = values.copy(), np.arange(len(values))
+        for a in np.flatnonzero(gaps.any(axis=0)):
+            known = ~gaps[:, a]
+            if known.any():
+                values[~known, a] = np.interp(years[~known], years[known], values[known, a])
+            elif a and weights:
+                values[:, a] = values[:, a - 1]
+        if gaps.any():
+            when = describe_years([self.years[y] for y in np.flatnonzero(gaps.any(axis=1))])
+            self.assumed[path] = (
+                f"{field} has {gaps.sum()} values that are missing{' or 0' * weights}, in {when}. They are filled in from the nearest years."
+            )
+        return values
+
+    def add_table(self, path: str, values: Floats, field: str, ages: range | None = None) -> None:
+        """A survey's `values` may have a row for the year after the last."""
+        self._check("ages" if path.endswith(".table") else path, values, field, ages)
+        self.tables[path], self._origins[path], self._own_ages[path] = values, field, ages or self.ages
 
     def add_column(self, gear: str, column: str, values: Floats, field: str) -> None:
         if gear not in self.series and sum(g[0] == gear[0] for g in self.series) >= MAX_FLEETS:
@@ -91,20 +155,25 @@ class Draft:
         self._check(column, values, field)
         self.series.setdefault(gear, {})[column] = values
 
-    def _check(self, path: str, values: Floats, field: str) -> None:
+    def _check(self, path: str, values: Floats, field: str, ages: range | None = None) -> None:
         rule = rule_for(path)
         for cell in np.argwhere(rule.broken_by(values) | np.isinf(values))[:1]:
-            value, age = values[tuple(cell)], f" at age {self.ages[cell[1]]}" if values.ndim == 2 else ""
+            value, age = (
+                values[tuple(cell)],
+                f" at age {(ages or self.ages)[cell[1]]}" if values.ndim == 2 else "",
+            )
             raise InputError(
                 f"{self.source}: {field} is {'missing' if np.isnan(value) else f'{value:g}'} in "
-                f"{self.years[cell[0]]}{age}. It must be {rule}."
+                f"{self.years[0] + cell[0]}{age}. It must be {rule}."
             )
 
     def files(self) -> dict[str, bytes]:
         tables = {f"{gear}.series": (gear.partition(".")[2], cs) for gear, cs in self.series.items()}
         for path, values in self.tables.items():
-            stem = re.sub(r"^\w+\.", "", path).replace("composition.table", "ages").replace(".", "_")
-            tables[path] = stem, dict(zip(map(str, self.ages), values.T, strict=True))
+            stem = re.sub(r"^\w+\.", "", path).replace("composition.table", "ages")
+            stem = re.sub(r"\.table$|discards\.", "", stem).replace(".", "_")
+            stem = "natural_mortality" if path == "natural_mortality.at_age" else stem
+            tables[path] = stem, dict(zip(map(str, self._own_ages[path]), values.T, strict=True))
         stems = distinct_names(stem for stem, _ in tables.values())
         names = {path: f"{stem}.csv" for path, stem in zip(tables, stems, strict=True)}
         tree: dict[str, Any] = {}
@@ -118,13 +187,13 @@ class Draft:
                 ) from None
         tree = {key: tree[key] for key in (*_ORDER, *tree) if key in tree}
         text = "\n".join([*self._preamble(), "", *self._lines(tree, "")]) + "\n"
-        csvs = {names[path]: _csv(self.years, columns) for path, (_, columns) in tables.items()}
+        csvs = {names[path]: _csv(self.years, columns, path) for path, (_, columns) in tables.items()}
         return {"unit.toml": text.encode(), **csvs}
 
     def remarks(self) -> list[tuple[str, list[str]]]:
         assumed = "Assumed, because the source does not say. Check each before you use the results:"
         return [
-            (assumed, list(self.assumed.values())),
+            (assumed, list(dict.fromkeys(self.assumed.values()))),
             ("Ignored:", self.ignored),
             ("Where the model differs from the source's:", self.differences),
         ]
@@ -165,7 +234,10 @@ def _one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)[:200]
 
 
-def _csv(years: range, columns: Mapping[str, Floats]) -> bytes:
-    rows = zip(years, *columns.values(), strict=True)
+def _csv(years: range, columns: Mapping[str, Floats], path: str) -> bytes:
+    rows = [(year, *row) for year, row in enumerate(zip(*columns.values(), strict=True), years[0])]
+    rows = rows[: len(years)] if np.isnan(rows[-1][1:]).all() else rows
+    if path.startswith("surveys.") and path.endswith((".series", ".numbers_at_age.table")):
+        rows = list(dropwhile(lambda row: not np.nan_to_num(row[1:]).any(), rows)) or rows
     lines = [",".join("NA" if np.isnan(value) else spell(value) for value in row) for row in rows]
     return "\n".join([",".join(["year", *columns]), *lines, ""]).encode()

@@ -62,6 +62,11 @@ def find(source: Path) -> Folder:
         )
         named[role] = whole or paths or next(filter(None, by_code), [])
     if not source.is_dir():
+        for role, paths in named.items():
+            if source in paths and role != "cn":
+                raise InputError(
+                    f"{source}: this holds only the {ROLES[role].meaning}. Name its folder, or the file of catch numbers."
+                )
         named["cn"] = [source]
     fleets = _fleets(named)
     for role, paths in named.items():

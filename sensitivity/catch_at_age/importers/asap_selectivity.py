@@ -1,0 +1,148 @@
+"""ASAP's selectivity blocks as a unit's curves."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.catch_at_age.importers.asap_file import AsapFile
+from sensitivity.catch_at_age.importers.draft import Draft
+from sensitivity.errors import InputError
+from sensitivity.files.tables import describe_years
+
+_BY_AGE, _LOGISTIC = 1, 2
+_NONE_SELECTED = -50  # for the log of 0
+_LEAST = -12  # ASAP's lower bounds are 0
+
+
+def of_fleets(draft: Draft, asap: AsapFile, fleets: list[str]) -> None:
+    assigned = asap.codes("Selectivity Block Assignment").reshape(len(fleets), -1)
+    for i, (fleet, blocks) in enumerate(zip(fleets, assigned, strict=True)):
+        path = f"{fleet}.selectivity"
+        twins = [k for k in range(i) if (assigned[k] == blocks).all()]
+        survivors = _survivors(asap, i)
+        if twins and not survivors and not _survivors(asap, twins[0]):
+            draft.set(f"{path}.same_as", fleets[twins[0]].partition(".")[2], "Selectivity Block Assignment")
+            continue
+        if np.isin(blocks, assigned[:i]).any():
+            draft.differences.append(
+                f"{fleet} has selectivity parameters of its own. In ASAP it shares a block with another fleet."
+            )
+        # The last block is the fleet's own curve, so that it serves any year that is added.
+        for block in dict.fromkeys([blocks[-1], *blocks]):
+            years = describe_years(
+                [year for year, own in zip(asap.years, blocks, strict=True) if own == block]
+            )
+            section, field = (
+                path if block == blocks[-1] else f"{path}.periods.{years}",
+                f"Selectivity Block {block}",
+            )
+            option, rows = (
+                asap.codes("Selectivity Options")[block - 1],
+                asap["Selectivity Block Data"][block - 1],
+            )
+            fixed_level = asap.number("Phase for F Deviations") <= 0 or asap["Lambda for F Deviations"][i] > 0
+            _curve(draft, asap, section, option, rows, asap.ages, field, fixed_level and block != blocks[0])
+            if survivors:
+                draft.set(f"{section}.adjustments", survivors, "Release Proportion and Release Mortality")
+                if option != _BY_AGE:
+                    draft.differences.append(
+                        f"{section} is scaled to its peak after the released fish that survive are taken out."
+                    )
+
+
+def _survivors(asap: AsapFile, i: int) -> list[dict[str, Any]]:
+    """Released fish that live are no part of F."""
+    dead = (1 - asap["Release Proportion"][i] * (1 - asap["Release Mortality"][i])).round(9)
+    return [
+        {
+            "years": describe_years(
+                [y for y, own in zip(asap.years, dead, strict=True) if (own == row).all()]
+            ),
+            "by_age": list(row),
+        }
+        for row in dict.fromkeys(map(tuple, dead.tolist()))
+        if set(row) != {1}
+    ]
+
+
+def of_survey(draft: Draft, asap: AsapFile, i: int, survey: str, fleets: list[str]) -> None:
+    path, link = f"{survey}.selectivity", asap.codes("Index Link to Fleet")[i]
+    if link > 0:
+        fleet = fleets[link - 1]
+        lender = draft.settings.get(f"{fleet}.selectivity.same_as", fleet.partition(".")[2])
+        draft.set(f"{path}.same_as", lender, "Index Link to Fleet")
+        if _survivors(asap, link - 1):
+            draft.differences.append(
+                f"{survey} borrows a curve from which the released fish that survive are taken out."
+            )
+        return
+    ages = range(asap.codes("Index Start Age")[i], asap.codes("Index End Age")[i] + 1)
+    option, rows = asap.codes("Index Selectivity Options")[i], asap["Index Selectivity Data"][i]
+    level_known = asap.number("Phase for Catchability") <= 0 or asap["Lambda for Catchability"][i] > 0
+    _curve(draft, asap, path, option, rows, ages, f"Index-{i + 1} Selectivity Data", level_known)
+
+
+def _curve(
+    draft: Draft,
+    asap: AsapFile,
+    path: str,
+    option: int,
+    rows: Floats,
+    ages: range,
+    field: str,
+    level_known: bool,
+) -> None:
+    """`rows` holds a guess, phase, lambda and CV for each age, then for 2 logistic and 4 double logistic parameters."""
+    count = len(asap.ages)
+    if option == _BY_AGE:
+        settings = _by_age(draft, asap, path, {age: rows[age - 1] for age in ages}, field, level_known)
+    else:
+        settings = {"curve": "logistic" if option == _LOGISTIC else "double_logistic"}
+        for k, row in enumerate(rows[count : count + 2] if option == _LOGISTIC else rows[count + 2 :], 1):
+            # ASAP divides by its slopes, where the unit multiplies.
+            guess, most = asap.positive(f"A parameter of {field}", row[0]), round(math.log(count), 6)
+            value, bounds = (guess, [-5, most]) if k % 2 else (1 / guess, [-most, 4])
+            settings[f"log_p{k}"] = _parameter(asap, value, row) | ({"bounds": bounds} if row[1] > 0 else {})
+    for key, setting in settings.items():
+        draft.set(f"{path}.{key}", setting, field if key == "curve" else "")
+
+
+def _parameter(asap: AsapFile, value: float, row: Floats) -> dict[str, Any]:
+    start = round(math.log(value), 6) + 0.0 if value > 0 else _NONE_SELECTED if row[1] <= 0 else _LEAST / 2
+    return {"start": start} | asap.restraint(start, *row[1:])
+
+
+def _by_age(
+    draft: Draft, asap: AsapFile, path: str, rows: dict[int, Floats], field: str, level_known: bool
+) -> dict[str, Any]:
+    for age, row in rows.items():
+        if row[0] < 0:
+            raise InputError(
+                f"{draft.source}: {field} has a selectivity of {row[0]:g} at age {age}. Give 0 to 1."
+            )
+    each = {f"age{age}": _parameter(asap, row[0], row) for age, row in rows.items()}
+    if not level_known and not any(row[0] > 0 and (row[1] <= 0 or row[2] > 0) for row in rows.values()):
+        age = max((age for age in rows if rows[age][1] > 0), key=lambda age: rows[age][0], default=None)
+        if age is None:
+            raise InputError(
+                f"{draft.source}: {field} is fixed at 0 for every age that is used. Give one a value above 0."
+            )
+        each[f"age{age}"] = {"start": 0.0, "fixed": True}
+        draft.differences.append(
+            f"{path} is fixed at 1 at age {age}, and other ages may pass 1. ASAP fixes no age, which leaves the level unknown."
+        )
+        bounds = [_LEAST, 5]
+    else:
+        bounds = [_LEAST, 0]
+    log_s: dict[str, Any] = {
+        "start": {label: own["start"] for label, own in each.items() if len(own) == 1},
+        "bounds": bounds,
+    }
+    settings = {"curve": "by_age", "reference": "none", "anchor_age": "none"}
+    return (
+        settings
+        | {f"log_s.{key}": v for key, v in log_s.items() if log_s["start"] or key == "bounds"}
+        | {f"log_s.at.{label}": own for label, own in each.items() if len(own) > 1}
+    )
