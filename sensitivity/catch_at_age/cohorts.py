@@ -13,6 +13,7 @@ _RECENT = 4
 class Cohorts(NamedTuple):
     n: Floats  # years, ages
     f: Floats
+    alive: Floats  # the mean numbers over the year
 
 
 def analyse(catch: Floats, m: Floats) -> Cohorts:
@@ -27,7 +28,7 @@ def analyse(catch: Floats, m: Floats) -> Cohorts:
         n = _backwards(catch, m, oldest_f, last_f)
         f = -np.log1p(-np.minimum(catch * np.exp(m / 2) / n, 0.95))
         last_f = np.exp(np.log(f[-_RECENT - 1 : -1]).mean(axis=0))
-    return Cohorts(n, f)
+    return Cohorts(n, f, n * -np.expm1(-f - m) / (f + m))
 
 
 def _filled(catch: Floats) -> Floats:
