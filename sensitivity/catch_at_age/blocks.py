@@ -33,6 +33,9 @@ class Default(NamedTuple):
     sums_to_zero: bool = False
     may_vanish: bool = False  # its lower limit is a simpler model, not a failure
     random: bool = False  # the Laplace method integrates it out
+    with_scale: int = (
+        0  # +1 if it rises with the population's size, and -1 if it must fall to give the same data
+    )
 
 
 @dataclass(frozen=True, eq=False)

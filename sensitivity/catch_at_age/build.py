@@ -19,6 +19,7 @@ from sensitivity.catch_at_age.processes import (
     summaries,
 )
 from sensitivity.catch_at_age.program import ZERO, Program
+from sensitivity.catch_at_age.quantities import number_unit
 from sensitivity.catch_at_age.schema import Fleet
 
 
@@ -33,10 +34,18 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
     fishing = [catchability.build(unit, program, *gear) for gear in settings.gears.items()]
     intensity = np.array([gear.intensity for gear in fishing])
     rate, selected = selectivity.build(unit, program, fishing)
-    fish = population.build(unit, program, background, rate, entrants.at, entrants.carry_from)
-    recruitment.penalise(unit, program, entrants, fish)
-    seen = observations.build(unit, program, fish, intensity != ZERO)
+    longer, years = unit.extended, len(unit.years)  # a survey may reach a year past the last catch
+    fish = population.build(longer, program, background, rate, entrants.at, entrants.carry_from)
+    recruitment.penalise(longer, program, entrants, fish)
+    active = (intensity != ZERO)[:, np.minimum(range(len(longer.years)), years - 1)]
+    seen = observations.build(longer, program, fish, active)
+    later, seen = seen.after(years), seen.first(years)
     reported = summaries.build(unit, program, fish, selected)
+    later["next_predicted_at"], later["next_abundance_at"], fish = (
+        fish.predicted[:, years:],
+        fish.abundance[0, years:],
+        fish.first(years),
+    )
     objective = program.objective()
     if held is None and (held := uninformed.find(unit, program.blocks, objective.tape, intensity, seen)):
         return build(unit, held)
@@ -44,6 +53,7 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
     inputs: dict[str, Any] = {
         **objective.inputs,
         **seen.inputs,
+        **later,
         "lamprey": unit.lamprey,
         "rate_at": rate,
         "intensity_at": intensity,  # gears, years: with the selectivity, it makes F or a survey's catchability
@@ -68,7 +78,7 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
             if not isinstance(gear, Fleet)
             else settings.weight_unit
             if gear.catch.measure == "biomass"
-            else "fish"
+            else number_unit(settings)
             for gear in settings.gears.values()
         ),
         tuple(component.label for component in objective.components),

@@ -120,7 +120,8 @@ def _with_surveys_dropped(settings: Settings, edits: Mapping[str, Any]) -> dict[
     lenders = dropped & {gear.selectivity.same_as for gear in settings.gears.values()}
     more = peel.ageing_without(settings, dropped - lenders)
     for key in sorted(lenders):  # its curve stays for the borrower, and only its data go
-        parts = (part for part in ("total", "composition", "origin") if getattr(settings.surveys[key], part))
+        kinds = ("total", "composition", "numbers_at_age", "origin")
+        parts = (part for part in kinds if getattr(settings.surveys[key], part))
         more |= {f"surveys.{key}.{part}.emphasis": 0.0 for part in parts}
         more[f"surveys.{key}.catchability"] = {"log_q": {"fixed": True}}
     kept = {f"surveys.{key}" for key in lenders}
@@ -150,6 +151,11 @@ def why_idle(old: Assessment, new: Assessment) -> str:
     if m.log_m.held and m.log_m.start is not None and m.by_length is None and known_sd:
         paths = ("natural_mortality.prior", "natural_mortality.emphasis")
         idle |= dict.fromkeys(paths, "M is fixed at its start, so its prior plays no part")
+    if m.log_level.held and m.prior and known_sd:
+        idle |= dict.fromkeys(
+            ("natural_mortality.prior", "natural_mortality.emphasis"),
+            "M is fixed, so its prior plays no part",
+        )
     for path, gear in old.settings.gears.items():
         dirichlet = gear.composition and gear.composition.likelihood == "dirichlet"
         if dirichlet and np.array_equal(old.sampled(path), new.sampled(path)):

@@ -43,7 +43,6 @@ def of_settings(s: Settings, as_written: bool = False) -> Iterator[Fault]:
         if (value := getattr(s.biology, key)) > 1:
             yield Fault(f"biology.{key}", f"{value:g} is above 1. Give it as a fraction, such as 0.5")
     yield from _biology(s)
-    yield from _not_yet(s)
     yield from _population(s)
     for path, gear in s.gears.items():
         yield from _observations(s, path, gear)
@@ -171,11 +170,9 @@ def _selectivity(s: Settings, path: str, sel: Selectivity) -> Iterator[Fault]:
             f"{path}.reference",
             f'{sel.reference:g} is outside ages = {s.ages}. Give a fully selected age, or set by = "length"',
         )
-    if sel.curve == "by_age" and sel.reference not in (None, "max", "none"):
-        yield Fault(
-            f"{path}.reference", 'a by_age curve takes no age here. Write "max", or "none" with an anchor_age'
-        )
-    if sel.anchor_age is not None and not s.ages[0] <= sel.anchor_age <= s.ages[1]:
+    if sel.curve in ("by_age", "flat") and sel.reference not in (None, "max", "none"):
+        yield Fault(f"{path}.reference", f'a {sel.curve} curve takes no age here. Write "max" or "none"')
+    if isinstance(sel.anchor_age, int) and not s.ages[0] <= sel.anchor_age <= s.ages[1]:
         yield Fault(f"{path}.anchor_age", f"{sel.anchor_age} must lie within ages = {s.ages}")
     for i, adjustment in enumerate(sel.adjustments):
         if len(adjustment.by_age) != s.ages[1] - s.ages[0] + 1 or not any(adjustment.by_age):
@@ -371,19 +368,3 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
             yield from note(
                 aged & sized & ~fished, f"{key} has ages but no effort in {{}}: no composition term there."
             )
-
-
-def _not_yet(s: Settings) -> Iterator[Fault]:
-    """Settings that are read, but that no process fits yet."""
-    given = str(s.model_dump(exclude_unset=True))
-    keys = "at_age log_level sds centred sd_about_mean scale periods at numbers_at_age next_year f_before_spawning m_before_spawning"
-    words = [f"'{key}':" for key in keys.split()] + ["'flat'", "'mature'", "'spawning_biomass'", ": 'series'"]
-    unfitted = [word for word in words if word in given]
-    unfitted += ["ages" for gear in s.gears.values() if gear.ages or gear.selectivity.reference == "none"]
-    unfitted += [
-        "timing or measure"
-        for v in s.surveys.values()
-        if isinstance(v.timing, str) or v.total.measure != "numbers"
-    ]
-    for word in unfitted:
-        yield Fault("format", f"this version cannot fit a unit with {word}. Remove it")

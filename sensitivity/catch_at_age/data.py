@@ -191,6 +191,12 @@ class Assessment:
         m, f = (self.tables.get(f"biology.{key}_before_spawning", usual) for key in "mf")
         return m, f
 
+    def measure(self, gear: str) -> str:
+        """What a gear's total counts. Numbers at age alone add up to numbers."""
+        kind, _, key = gear.partition(".")
+        total = self.settings.fleets[key].catch if kind == "fleets" else self.settings.surveys[key].total
+        return total.measure if self.has_total(gear) else "numbers"
+
     def per_fish(self, gear: str, measure: str) -> Floats:
         """What one fish adds to a gear's total or composition."""
         by_measure = {

@@ -27,11 +27,13 @@ def _shares(unit: Assessment, gear: str) -> Floats:
 def mean_composition(unit: Assessment, gear: str) -> Floats:
     shares = _shares(unit, gear).sum(axis=0)
     if not shares.any():
-        shares = np.exp(-0.5 * np.abs(np.arange(len(unit.ages)) - len(unit.ages) // 3)) * _open_ages(unit, gear)
+        shares = np.exp(-0.5 * np.abs(np.arange(len(unit.ages)) - len(unit.ages) // 3)) * open_ages(
+            unit, gear
+        )
     return np.asarray(shares / max(shares.sum(), 1e-300))
 
 
-def _open_ages(unit: Assessment, gear: str) -> Floats:
+def open_ages(unit: Assessment, gear: str) -> Floats:
     """1 at the ages that a gear can show, and otherwise 0."""
     always = [each.by_age for each in unit.settings.gears[gear].selectivity.adjustments if each.years is None]
     return np.asarray(np.prod([unit.covered(gear), *(np.array(each) > 0 for each in always)], axis=0), float)
@@ -74,7 +76,7 @@ def selectivity(unit: Assessment, gear: str) -> Floats:
     """The gear's share of each age over the stock's, with 1 at the best caught."""
     shares, alive = _shares(unit, gear), stock(unit).alive
     if not (seen := shares.any(axis=1)).any() and gear.startswith("surveys."):
-        return _open_ages(unit, gear)
+        return open_ages(unit, gear)
     alive = alive[seen] if seen.any() else alive
     ratio = mean_composition(unit, gear) / (alive / alive.sum(axis=1, keepdims=True)).mean(axis=0)
     # The plus group's numbers are the least sure.
@@ -83,7 +85,9 @@ def selectivity(unit: Assessment, gear: str) -> Floats:
 
 def fleet_f(unit: Assessment, fleet: str) -> Floats:
     """Fully selected F in each year; the mean where the catch is not known."""
-    f = _catch_at_age(unit, fleet).sum(axis=1) / np.maximum(stock(unit).alive @ selectivity(unit, fleet), 1e-300)
+    f = _catch_at_age(unit, fleet).sum(axis=1) / np.maximum(
+        stock(unit).alive @ selectivity(unit, fleet), 1e-300
+    )
     return np.asarray(np.clip(np.where(f > 0, f, f[f > 0].mean() if f.any() else 0.1), 1e-6, 2))
 
 
@@ -91,8 +95,7 @@ def log_q(unit: Assessment, gear: str) -> float:
     if gear.startswith("fleets."):
         effort = unit.effort(gear)
         return math.log(fleet_f(unit, gear)[effort > 0].sum() / effort[effort > 0].sum())
-    measure = unit.settings.surveys[gear.partition(".")[2]].total.measure if unit.has_total(gear) else "numbers"
-    seen = (stock(unit).alive * unit.per_fish(gear, measure)) @ selectivity(unit, gear)
+    seen = (stock(unit).alive * unit.per_fish(gear, unit.measure(gear))) @ selectivity(unit, gear)
     index = unit.observed_total(gear)
     both = (index > 0) & (seen > 0)
     return float(np.log(index[both] / seen[both]).mean()) if both.any() else 0.0

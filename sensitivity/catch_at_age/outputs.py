@@ -90,10 +90,7 @@ class Outputs:
 
     def assigned_ages(self, inputs: Mapping[str, Any], state: State) -> Floats:
         """Predicted proportions at age as they would be read, with ageing error."""
-        fish = state["predicted"].copy()
-        for i, matrix in enumerate(inputs["ageing"]):
-            misread = inputs["ageing_of"] == i
-            fish[misread] = fish[misread] @ matrix
+        fish = as_read(inputs, state["predicted"] * inputs["age_measure"], inputs["ageing_of"])
         return np.asarray(fish / np.maximum(fish.sum(axis=2, keepdims=True), 1e-300))
 
     def details(self, inputs: Mapping[str, Any], state: State) -> dict[str, Any]:
@@ -114,16 +111,49 @@ class Outputs:
             | {name: np.where(np.isfinite(a[g]), a[g], np.array(None)).tolist() for name, a in arrays.items()}
             for g, key in enumerate(self.fleets + self.surveys)
         }
+        counted = as_read(inputs, state["predicted"], inputs["ageing_of"])
+        for gear, seen, expected in zip(gears.values(), inputs["numbers"], counted, strict=True):
+            if (seen > 0).any():
+                gear |= {
+                    "observed_numbers": np.where(seen > 0, seen, None).tolist(),
+                    "predicted_numbers": expected.tolist(),
+                }
         last_year: dict[str, Any] = _lists(state["values"], self.last_year_at)
         last_year["rate"] = dict(zip(gears, last_year["rate"], strict=True))
         return {
             "ages": list(self.ages),
             "series": self.series(inputs, state),
             "gears": gears,
+            "numbers_at_age": state["abundance"][0].tolist(),
+            "f_at_age": dict(zip(self.fleets, self.fishing(inputs, state).tolist(), strict=True)),
+            **self._next_year(inputs, state),
             "outlook": _lists(state["values"], self.outlook_at),
             "last_year": last_year,
             "process_residuals": self.residuals(state),
         }
+
+    def _next_year(self, inputs: Mapping[str, Any], state: State) -> dict[str, Any]:
+        """The year after the last catch, where a survey reaches it."""
+        if not inputs["next_total"].size:
+            return {}
+        predicted = (state["values"][inputs["next_predicted_at"]] * inputs["next_measure"]).sum(axis=(1, 2))
+        totals = zip(
+            self.fleets + self.surveys, inputs["next_total"][:, 0].tolist(), predicted.tolist(), strict=True
+        )
+        surveys = {
+            key: {"observed_total": seen, "predicted_total": due} for key, seen, due in totals if seen > 0
+        }
+        return {
+            "next_year": {"n": state["values"][inputs["next_abundance_at"][0]].tolist(), "gears": surveys}
+        }
+
+
+def as_read(inputs: Mapping[str, Any], fish: Floats, ageing_of: Ints) -> Floats:
+    """Each gear's fish in the columns of its own tables, after ageing error."""
+    fish = fish.copy()
+    for i, matrix in enumerate(inputs["ageing"]):
+        fish[ageing_of == i] = fish[ageing_of == i] @ matrix
+    return np.asarray(fish @ inputs["pooling"])
 
 
 def _lists(values: Floats, nodes: Mapping[str, Ints]) -> dict[str, Any]:

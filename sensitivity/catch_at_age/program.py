@@ -4,7 +4,8 @@ Each process lays its nodes on this tape, a whole array at a time.
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -25,6 +26,7 @@ from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.schema import Variance
 from sensitivity.catch_at_age.terms import Component, Term, Terms
 from sensitivity.derivatives.tape import ZERO
+from sensitivity.errors import nearest
 from sensitivity.files.settings import Section
 from sensitivity.protocol import Parameter
 
@@ -90,12 +92,78 @@ class Program(Terms):
         if integrated := default.random and self.integrates(given):
             default = default._replace(sums_to_zero=False)
         start = _start(path, given, default, names)
+        if given.at and (names is None or integrated or default.sums_to_zero):
+            raise FaultFound(
+                f"{path}.at",
+                "one number, deviations that sum to zero and random effects cannot be taken apart. Remove it",
+            )
+        if given.at:
+            refs = self._apart(
+                path, label, given, default, dict(zip(names or (), start.tolist(), strict=True))
+            )
+        else:
+            refs = self._together(path, label, given, default, names, start, integrated)
+        self._priors(path, label, given, names, refs, integrated)
+        return refs
+
+    def _apart(
+        self, path: str, label: str, given: values.Parameter, default: Default, starts: dict[str, float]
+    ) -> Ints:
+        """Each element that has settings of its own is a parameter of its own."""
+        for name in given.at.keys() - starts.keys():
+            if not re.match(r"\d{4}|block|base|shared", name):  # a peel may cut those off
+                raise FaultFound(
+                    f"{path}.at", f'there is no element "{name}". {nearest(name, starts).rstrip(".")}'
+                )
+            self.notes.append(f"{path}.at.{name} names no element of that vector, so it has no effect.")
+        rest = np.array([name not in given.at for name in starts])
+        usual, refs = np.zeros(rest.size) + default.start, np.full(rest.size, ZERO)
+        if rest.any():
+            start, own = np.array(list(starts.values()))[rest], default._replace(start=usual[rest].tolist())
+            refs[rest] = self._together(path, label, given, own, tuple(compress(starts, rest)), start, False)
+        for i, (name, value) in enumerate(starts.items()):
+            if name in given.at:
+                element = given.at[name]
+                inherited = {
+                    "start": value,
+                    "bounds": given.bounds,
+                    "phase": given.phase,
+                    "fixed": given.fixed,
+                }
+                element = element.model_copy(
+                    update={k: v for k, v in inherited.items() if k not in element.model_fields_set}
+                )
+                refs[i] = self.scalar(
+                    f"{path}.at.{name}", f"{label}, {name}", element, default._replace(start=usual[i])
+                )
+        return refs
+
+    def _together(
+        self,
+        path: str,
+        label: str,
+        given: values.Parameter,
+        default: Default,
+        names: tuple[str, ...] | None,
+        start: Floats,
+        integrated: bool,
+    ) -> Ints:
         bounds, moved = default.bounds, False
         if not integrated:
             bounds, start, moved = self._bounded(path, given, default, start)
         parameter = Parameter(path, label, start, bounds, given.held, names)
         phase = given.phase if given.phase and given.phase > 0 else int(default.phase)
-        refs = self._add(Block(parameter, self.size, phase, default, moved, integrated))
+        return self._add(Block(parameter, self.size, phase, default, moved, integrated))
+
+    def _priors(
+        self,
+        path: str,
+        label: str,
+        given: values.Parameter,
+        names: tuple[str, ...] | None,
+        refs: Ints,
+        integrated: bool,
+    ) -> None:
         for i, prior in enumerate(given.prior):
             chosen = refs
             if prior.years is not None:
@@ -109,9 +177,12 @@ class Program(Terms):
                 chosen = np.array(list(yearly.values()))[named]
             title = f"{label} prior" + (f" {i + 1}" if len(given.prior) > 1 else "")
             component = Component(f"{path}.prior.{i}.emphasis", title, prior.emphasis)
-            term = Term(component, self.sum(plus=math.log(prior.sd)), process=integrated)
+            term = Term(
+                component,
+                self.log_sd(f"{path}.prior.{i}.sd", values.Sd.model_validate(prior.sd)),
+                process=integrated,
+            )
             self.penalise(self.sum((chosen, 1), plus=-prior.mean), term)
-        return np.asarray(refs)
 
     def _add(self, block: Block) -> Ints:
         """Elements that are held while the rest of their vector is not become plain numbers."""
@@ -162,6 +233,36 @@ class Program(Terms):
             )
         return (low, high), inside, bool(outside.size)
 
+    def log_sds(
+        self,
+        section: str,
+        sd: values.Sd | None,
+        sds: Mapping[str, values.Sd],
+        keys: Sequence[int],
+        may_iterate: bool = False,
+    ) -> Ints:
+        """One for each of `keys`, which are years or ages: from `sds` where that names it, else `sd`."""
+        if sds and any(each and each.iterate for each in (sd, *sds.values())):
+            raise FaultFound(
+                f"{section}.sds", "an iterated sd holds for all years. Give numbers, or remove sds"
+            )
+        found, named = np.full(len(keys), ZERO), np.zeros(len(keys), bool)
+        for spans, own in sds.items():
+            chosen = values.within(keys, spans) if keys else named
+            if (twice := chosen & named).any():
+                raise FaultFound(
+                    f"{section}.sds", f"{keys[int(twice.argmax())]} is named twice. Keep it in one"
+                )
+            if chosen.any():
+                found[chosen], named = self.log_sd(f"{section}.sd", own), named | chosen
+            else:
+                self.notes.append(
+                    f'{section}.sds: "{spans}" names nothing that it could apply to, so it has no effect.'
+                )
+        if not (sds and named.all()):
+            found[~named] = self.log_sd(f"{section}.sd", sd, may_iterate)
+        return found
+
     def log_sd(self, path: str, sd: values.Sd | None, may_iterate: bool = False) -> Ref:
         if sd is None:
             raise FaultFound(path, "it is missing. Add a log-scale standard deviation, such as sd = 0.1")
@@ -182,6 +283,8 @@ class Program(Terms):
             given = self._variance.log_sds.get(sd.estimate, values.Parameter())
         if name not in self._sds:
             default = Default(math.log(0.15 / (sd.ratio or 1)), (-7, 2), Phase.VARIANCE, step=0.5)
+            if any(isinstance(prior.sd, values.Sd) and prior.sd.value is None for prior in given.prior):
+                raise FaultFound(f"{name}.prior", "the prior of an sd needs a known sd. Give a number")
             self._sds[name] = self.scalar(name, label, given, default)
         if not (given.held or given.prior):
             self._users.setdefault(name, set()).add(path.removesuffix(".sd"))

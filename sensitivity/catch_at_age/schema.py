@@ -112,6 +112,11 @@ class Population(Section):
     deviations: Parameter = UNSET
 
 
+class Penalty(Section):
+    sd: Sd
+    emphasis: NotNegative = 1.0
+
+
 class Recruitment(Section):
     curve: Literal["ricker", "beverton_holt", "free", "mean", "random_walk", "ar1", "none"]
     age: int | None = None
@@ -123,7 +128,7 @@ class Recruitment(Section):
     sd: Sd | None = None
     sds: dict[Years, Sd] = {}
     centred: bool = False
-    sd_about_mean: Sd | None = None
+    about_mean: Penalty | None = None
     likelihood: Literal["normal", "squares"] = "normal"
     include_initial: bool = False
     hold_last: Count = 0
@@ -171,14 +176,15 @@ class Adjustment(Section):
     by_age: list[NotNegative]
 
 
-class Curvature(Section):
-    sd: Sd
-    emphasis: NotNegative = 1.0
-
-
 def _reference(value: Any) -> Any:
     if value not in ("max", "none") and not (is_number(value) and value > 0):
         raise ValueError('must be an age or a length above 0, "max" or "none"')
+    return value
+
+
+def _anchor(value: Any) -> Any:
+    if value != "none" and type(value) is not int:
+        raise ValueError('must be an age, or "none"')
     return value
 
 
@@ -197,8 +203,8 @@ class Selectivity(Variation):
     p3: Variation | None = None
     p4: Variation | None = None
     log_s: Parameter = UNSET
-    anchor_age: int | None = None
-    curvature: Curvature | None = None
+    anchor_age: Annotated[Any, PlainValidator(_anchor)] = None
+    curvature: Penalty | None = None
     plus_group: Literal["own", "previous"] = "own"
     adjustments: Annotated[list[Adjustment], BeforeValidator(as_list)] = []
     same_as: str | None = None

@@ -1,6 +1,6 @@
 """Random starts for the search for other minima.
 
-Basins come from the shape of selectivity and the scale of the population, so only those are drawn.
+Basins come from the shape of selectivity, the scale of the population and F, so only those are drawn.
 They are drawn from ranges set by the unit's ages, lengths and catches, whatever its declared starts.
 """
 
@@ -13,6 +13,9 @@ from sensitivity.arrays import Floats, Mask
 from sensitivity.catch_at_age.blocks import Block, Trend
 from sensitivity.fitting.sampling import latin_hypercube
 
+_SCALE_SPREAD = 1.5  # on the log scale, either side of the cohort analysis
+_OWN_SPREAD = 0.5  # of each F and catchability, beyond what the scale implies
+
 
 def draw(blocks: Sequence[Block], trends: Sequence[Trend], count: int, seed: int) -> Floats:
     """A row of all the parameters for each start."""
@@ -20,11 +23,16 @@ def draw(blocks: Sequence[Block], trends: Sequence[Trend], count: int, seed: int
     shares = latin_hypercube(count, declared.size, seed)
     starts = np.tile(declared, (count, 1))
     low, high, free = np.zeros(declared.size), np.zeros(declared.size), np.zeros(declared.size, bool)
+    scale = next((b.first for b in blocks if b.default.with_scale > 0 and not b.parameter.fixed), None)
+    larger = np.zeros((count, 1)) if scale is None else _SCALE_SPREAD * (2 * shares[:, [scale]] - 1)
     for block in (block for block in blocks if not block.parameter.fixed):
         lower, upper = block.parameter.bounds
         margin, span = 0.02 * min(upper - lower, 5 * block.default.step), block.span
         low[span], high[span], free[span] = lower + margin, upper - margin, True
-        if block.default.plausible:
+        if sign := block.default.with_scale:
+            own = _OWN_SPREAD * (2 * shares[:, [block.first]] - 1) * (sign < 0)
+            starts[:, span] = np.asarray(block.default.start) + sign * larger + own
+        elif block.default.plausible:
             first, last = max(block.default.plausible[0], lower), min(block.default.plausible[1], upper)
             first, last = (first, last) if first < last else (lower, upper)
             yearly = all(label.isdigit() for label in block.parameter.labels or "x")

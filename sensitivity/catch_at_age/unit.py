@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sensitivity.catch_at_age import changes, checks, peel, values
+from sensitivity.catch_at_age import changes, checks, peel, quantities, values
 from sensitivity.catch_at_age.build import build
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.problem import CatchAtAge
@@ -26,6 +26,7 @@ _INPUTS = {
     "biology.spawning_time": "Time of spawning",
     "biology.fecundity": "Fecundity",
     "biology.lamprey_mortality": "Lamprey mortality",
+    "natural_mortality.at_age": "Natural mortality at age",
     "natural_mortality.prior.median": "Prior median of M",
     "stocking.yearlings": "Yearlings stocked",
     "stocking.fingerlings": "Fingerlings stocked",
@@ -59,7 +60,7 @@ class CatchAtAgeUnit:
             problem = build(assessment)
         except checks.FaultFound as found:
             raise InputError(f"{toml.place(found.fault.path)}: {found.fault}.") from None
-        used = {parameter.path for parameter in problem.parameters}
+        used = {parameter.path.partition(".at.")[0] for parameter in problem.parameters}
         unused = [path for path in _parameter_paths(assessment.settings) if path not in used]
         notes = [
             *reader.notes,
@@ -70,7 +71,13 @@ class CatchAtAgeUnit:
         settings = _labelled_starts(assessment.settings, problem)
         assessment = replace(assessment, settings=settings)
         return cls(
-            name, assessment, tuple(dict.fromkeys(notes)), toml.text, reader.contents, reader.references
+            name,
+            assessment,
+            tuple(dict.fromkeys(notes)),
+            toml.text,
+            reader.contents,
+            reader.references,
+            tuple(_assumed_rule(settings)),
         )
 
     @property
@@ -83,21 +90,7 @@ class CatchAtAgeUnit:
 
     @property
     def quantities(self) -> dict[str, Quantity]:
-        weight, stocking = self.settings.weight_unit, self.settings.stocking
-        refuge = (
-            {"refuge_biomass": Quantity("Refuge biomass", weight)}
-            if stocking and stocking.refuge_share
-            else {}
-        )
-        return {
-            **{f"f_{key}": Quantity(f"{key} F", "per year") for key in self.settings.fleets},
-            "biomass": Quantity("Biomass", weight),
-            **refuge,
-            "ssbr_unfished": Quantity("Unfished SSBR", weight),
-            "ssbr_reference": Quantity("Ref SSBR", weight),
-            "ssbr_ratio": Quantity("SSBR ratio"),
-            "tac": Quantity("TAC", weight),
-        }
+        return quantities.tracked(self.settings)
 
     def get(self, path: str) -> Any:
         path = path.replace("natural_mortality.lamprey", "biology.lamprey")
@@ -206,6 +199,15 @@ class CatchAtAgeUnit:
             "unit.toml": text.encode(),
             **{local[file]: content for file, content in self.contents.items()},
         }
+
+
+def _assumed_rule(settings: Settings) -> Iterator[str]:
+    rule = settings.projection
+    if not (rule.by_f or rule.model_fields_set & {"max_annual_mortality", "min_ssbr_ratio"}):
+        yield (
+            "The unit states no harvest rule, so the Great Lakes rule was assumed: annual mortality of at most "
+            f"{rule.max_annual_mortality:.0%}. It may give many times a safe catch. Put the stock's own rule under [projection]."
+        )
 
 
 def _parameter_paths(section: Any, path: str = "") -> Iterator[str]:

@@ -38,7 +38,7 @@ HEADINGS = {
     "origin": [schema.Origin],
     "direct_f": [schema.DirectF],
     "Change over time": [schema.Variation, schema.Catchability],
-    "selectivity": [schema.Selectivity, schema.Adjustment, schema.Curvature],
+    "selectivity": [schema.Selectivity, schema.Adjustment, schema.Penalty],
     "[[ageing_error]]": [schema.AgeingError],
     "[projection]": [schema.Projection],
 }

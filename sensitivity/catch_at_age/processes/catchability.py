@@ -32,7 +32,7 @@ def build(unit: Assessment, program: Program, path: str, gear: Gear) -> Fishing:
         section = f"{path}.catchability"
         subject = Subject(
             f"{section}.log_q", f"{key} catchability", gear.catchability.log_q,
-            Default(start, (start - 10, start + 7), Phase.SCALE), section,
+            Default(start, (start - 10, start + 7), Phase.SCALE, with_scale=-1), section,
             f"{key} effort" if is_fleet else f"{key} catchability deviations",
             effort > 0 if is_fleet else unit.fished(path),
         )  # fmt: skip
@@ -78,7 +78,10 @@ def _direct(unit: Assessment, program: Program, path: str, direct: DirectF, year
             )
         if catch[y] > 0:
             groups[str(years[y])] = [y]
-    default = Default(math.log(guesses.fleet_f(unit, path)), (-15, 2), Phase.SCALE)
+    rough = guesses.fleet_f(unit, path)
+    default = Default(
+        [math.log(rough[group].mean()) for group in groups.values()], (-15, 2), Phase.SCALE, with_scale=-1
+    )
     refs = program.vector(
         f"{section}.log_f", f"{path.partition('.')[2]} direct F", direct.log_f, default, list(groups)
     )

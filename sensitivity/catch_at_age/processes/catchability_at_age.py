@@ -50,14 +50,18 @@ def build(unit: Assessment, program: Program, gear: str, how: Catchability, subj
         return np.asarray(log_q[latest(moves)])
 
     steps = program.sum((log_q[1:], 1 / widths[:, None]), (log_q[:-1], -1 / widths[:, None]))
-    log_sd = np.full(len(ages), program.log_sd(f"{section}.sd", how.sd))
+    program.ignore(section, how, ["scale"], "with by_age")
+    log_sd = np.tile(
+        program.log_sds(section, how.sd, how.sds, [years[y] for y in np.flatnonzero(moves)[1:]])[:, None],
+        len(ages),
+    )
     if how.logit_age_correlation is not None:
         path, label = f"{section}.logit_age_correlation", f"{subject.label} correlation over ages"
         logit = program.scalar(
             path, label, how.logit_age_correlation, Default(0.0, (-10, 10), Phase.VARIANCE)
         )
         steps[:, 1:] = program.apply(innovation, steps[:, 1:], steps[:, :-1], logit)
-        log_sd[1:] = program.apply(log_sd_given_younger, log_sd[0], logit)
+        log_sd[:, 1:] = program.apply(log_sd_given_younger, log_sd[:, :1], logit)
     component = Component(f"{section}.emphasis", subject.component, how.emphasis)
     program.penalise(steps, Term(component, log_sd, process=program.integrates(given)))
     return np.asarray(log_q[latest(moves)])

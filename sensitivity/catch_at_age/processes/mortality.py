@@ -34,7 +34,9 @@ def _median(prior: MortalityPrior | None) -> float:
 def background(unit: Assessment, program: Program) -> Ints:
     settings = unit.settings.natural_mortality
     start = math.log(_median(settings.prior))
-    if settings.by_length:
+    if settings.at_age is not None:
+        yearly, log_m = _from_table(unit, program, start)
+    elif settings.by_length:
         yearly = _by_length(unit, program, settings.by_length, start)
         first, last = (settings.prior and settings.prior.ages) or unit.settings.ages
         chosen = yearly[:, first - unit.ages[0] : last - unit.ages[0] + 1]
@@ -50,6 +52,19 @@ def background(unit: Assessment, program: Program) -> Ints:
     if settings.first_age:
         yearly[:, 0] = _first_age(unit, program, settings.first_age)
     return yearly
+
+
+def _from_table(unit: Assessment, program: Program, log_median: float) -> tuple[Ints, Ints]:
+    """The table times its level; and the log of its mean over the prior's ages."""
+    settings, table = unit.settings.natural_mortality, unit.tables[f"{_SECTION}.at_age"]
+    first, last = (settings.prior and settings.prior.ages) or unit.settings.ages
+    log_mean = math.log(table[:, first - unit.ages[0] : last - unit.ages[0] + 1].mean())
+    given = settings.log_level
+    if not (settings.prior or given.model_fields_set):
+        return program.sum(plus=table), program.sum(plus=log_mean)
+    default = Default(log_median - log_mean if settings.prior else 0.0, (-3, 2), Phase.DEVIATIONS, step=0.5)
+    level = program.scalar(f"{_SECTION}.log_level", "Natural mortality level", given, default)
+    return program.sum((program.exp((level, 1)), table)), program.sum((level, 1), plus=log_mean)
 
 
 def _by_length(unit: Assessment, program: Program, given: MortalityByLength, log_mean: float) -> Ints:

@@ -9,7 +9,7 @@ from sensitivity.catch_at_age import densities, guesses, values
 from sensitivity.catch_at_age.blocks import LOG_NUMBERS, Default, Phase
 from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
-from sensitivity.catch_at_age.processes.population import Population, alive
+from sensitivity.catch_at_age.processes.population import Population
 from sensitivity.catch_at_age.program import ZERO, Component, Program, Term
 from sensitivity.derivatives.formula import Number, exp, formula, log, log1p
 
@@ -43,6 +43,25 @@ def stocked(unit: Assessment) -> Floats:
 
 
 def build(unit: Assessment, program: Program) -> Entrants:
+    """A year after the last catch has recruits of its own if a survey saw them, and otherwise the projection's."""
+    longer = unit.extended
+    if longer is unit or any(_sees_recruits(longer, f"surveys.{key}") for key in unit.settings.surveys):
+        return _entrants(longer, program)
+    entrants = _entrants(unit, program)
+    later = np.full_like(entrants.at[:, :1], ZERO)
+    later[:, 0, 0] = program.mean(entrants.at[:, -unit.settings.projection.recruit_years :, 0])
+    return entrants._replace(at=np.concatenate([entrants.at, later], axis=1))
+
+
+def _sees_recruits(unit: Assessment, survey: str) -> bool:
+    """In the last year."""
+    if f"{survey}.numbers" in unit.tables:
+        return bool(unit.numbers(survey)[-1, 0] > 0)
+    ages, sampled = guesses.open_ages(unit, survey), unit.sampled(survey)[-1]
+    return bool(ages[0] and (sampled or (unit.fished(survey)[-1] and not ages[1:].any())))
+
+
+def _entrants(unit: Assessment, program: Program) -> Entrants:
     settings, (years, ages) = unit.settings, unit.shape
     population, recruitment, first_age = settings.population, settings.recruitment, unit.ages[0]
     youngest, oldest = population.initial_ages or (first_age + 1, unit.ages[-1])
@@ -51,8 +70,12 @@ def build(unit: Assessment, program: Program) -> Entrants:
     wild_years = range(int(unit.wild_age in initial), years if recruitment.curve != "none" else 0)
     free_years = wild_years[: max(1, len(wild_years) - recruitment.hold_last)]
 
+    n = guesses.stock(unit).n
+    rough = np.log(
+        [*n[free_years, unit.wild_age - first_age], *n[0, youngest - first_age : oldest - first_age + 1]]
+    )
     logs = _log_numbers(
-        unit, program, [*(unit.years[y] for y in free_years), *(f"age{age}" for age in initial)]
+        unit, program, [*(unit.years[y] for y in free_years), *(f"age{age}" for age in initial)], rough
     )
     numbers = program.exp((logs, 1))
     everyone, wild = np.full((2, years, ages), ZERO)
@@ -81,9 +104,9 @@ def build(unit: Assessment, program: Program) -> Entrants:
     return Entrants(pools, carry_from, free_years, logs[: len(free_years)], initial)
 
 
-def _log_numbers(unit: Assessment, program: Program, labels: list[object]) -> Ints:
+def _log_numbers(unit: Assessment, program: Program, labels: list[object], rough: Floats) -> Ints:
     """Of the recruits, and then of the first year's older fish."""
-    population, level = unit.settings.population, guesses.log_recruits(unit)
+    population, level = unit.settings.population, float(rough.mean())
     if program.laplace:
         for key in ("log_scale", "deviations"):
             if getattr(population, key).held or getattr(population, key).prior:
@@ -91,14 +114,23 @@ def _log_numbers(unit: Assessment, program: Program, labels: list[object]) -> In
                     f"population.{key}",
                     'the Laplace method integrates the numbers out, so this can have no prior and cannot be fixed. Remove that, or use method = "penalised"',
                 )
-        default = Default(level, (level - 30, level + 30), Phase.SCALE, random=True)
+        default = Default(rough.tolist(), (level - 30, level + 30), Phase.SCALE, random=True, with_scale=1)
         return program.vector(LOG_NUMBERS, "Log numbers", values.Parameter(), default, labels)
-    default = Default(level, (level - 8, level + 8), Phase.SCALE, plausible=(level - 1, level + 1))
-    scale = program.scalar("population.log_scale", "Population scale", population.log_scale, default)
-    default = Default(0.0, (-15, 15), Phase.DEVIATIONS, sums_to_zero=True)
-    deviations = program.vector(
-        "population.deviations", "Population deviations", population.deviations, default, labels
+    default = Default(
+        level, (level - 8, level + 8), Phase.SCALE, plausible=(level - 1, level + 1), with_scale=1
     )
+    scale = program.scalar("population.log_scale", "Population scale", population.log_scale, default)
+    default = Default((rough - level).clip(-10, 10).tolist(), (-15, 15), Phase.DEVIATIONS, sums_to_zero=True)
+    given = population.deviations
+    if population.log_scale.start is not None or given.held or given.start is not None:
+        # Starts that a unit gives were chosen beside deviations of 0, as in ADMB.
+        start = (
+            dict.fromkeys(map(str, labels), 0.0) | given.start
+            if isinstance(given.start, dict)
+            else given.start
+        )
+        given = given.model_copy(update={"start": 0.0 if start is None else start})
+    deviations = program.vector("population.deviations", "Population deviations", given, default, labels)
     return np.asarray(program.sum((scale, 1), (deviations, 1)))
 
 
@@ -121,12 +153,16 @@ def penalise(unit: Assessment, program: Program, entrants: Entrants, fish: Popul
         program.ignore("recruitment", given, ["include_initial"], 'unless curve = "random_walk"')
     if given.curve not in STOCK_RECRUIT:
         program.ignore("recruitment", given, ["lag"], "without a stock-recruit curve")
+    if given.curve != "mean":
+        program.ignore("recruitment", given, ["centred"], 'unless curve = "mean"')
+    if given.curve in ("free", "none", "mean", "ar1"):
+        program.ignore("recruitment", given, ["about_mean"], f'with curve = "{given.curve}"')
     if given.curve in ("free", "none"):
         return
     component = Component("recruitment.emphasis", "Recruitment", given.emphasis)
-    term = Term(
-        component, program.log_sd("recruitment.sd", given.sd, may_iterate=True), process=program.laplace
-    )
+    years = [unit.years[y] for y in entrants.wild_years]
+    log_sd = program.log_sds("recruitment", given.sd, given.sds, years, may_iterate=True)
+    term = Term(component, log_sd, process=program.laplace)
     if given.likelihood == "squares":
         if given.curve == "ar1" or (given.sd and given.sd.iterate):
             raise FaultFound(
@@ -134,27 +170,39 @@ def penalise(unit: Assessment, program: Program, entrants: Entrants, fish: Popul
                 '"squares" leaves out the term that settles rho or an iterated sd. Use "normal"',
             )
         term = term._replace(density=densities.SQUARES)
-    logs, level = entrants.log_wild, guesses.log_recruits(unit)
+    logs = entrants.log_wild
     if given.curve == "random_walk":
         if given.include_initial:
-            program.penalise(_initial_steps(unit, program, entrants, fish), term)
-        program.penalise(program.sum((logs[1:], 1), (logs[:-1], -1)), term)
+            program.penalise(_initial_steps(unit, program, entrants, fish), term._replace(log_sd=log_sd[0]))
+        departures = program.sum((logs[1:], 1), (logs[:-1], -1))
     elif given.curve in ("mean", "ar1"):
-        default = Default(level, (level - 12, level + 8), Phase.SCALE)
-        mean = program.scalar("recruitment.log_mean", "Mean recruitment", given.log_mean, default)
-        departures = program.sum((logs, 1), (mean, -1))
+        centred = given.centred and given.curve == "mean"
+        departures = program.sum((logs, 1), (program.mean(logs) if centred else _log_mean(unit, program), -1))
         if given.curve == "ar1":
             default = Default(0.3, (-0.95, 0.95), Phase.DEVIATIONS, step=0.3)
             rho = program.scalar("recruitment.rho", "Recruitment autocorrelation", given.rho, default)
             # The first year has the stationary sd, s / sqrt(1 - rho^2).
             stationary = program.log((program.product(rho, rho), -1), plus=1)
             program.penalise(
-                departures[:1], term._replace(log_sd=program.sum((term.log_sd, 1), (stationary, -0.5)))
+                departures[:1], term._replace(log_sd=program.sum((log_sd[0], 1), (stationary, -0.5)))
             )
             departures = program.sum((departures[1:], 1), (program.product(rho, departures[:-1]), -1))
-        program.penalise(departures, term)
     else:
-        program.penalise(_stock_recruit(unit, program, entrants, fish), term)
+        departures = _stock_recruit(unit, program, entrants, fish)
+    program.penalise(departures, term._replace(log_sd=log_sd[len(log_sd) - len(departures) :]))
+    if given.about_mean and given.curve not in ("mean", "ar1"):
+        section = "recruitment.about_mean"
+        component = Component(f"{section}.emphasis", "Recruits about their mean", given.about_mean.emphasis)
+        term = Term(component, program.log_sd(f"{section}.sd", given.about_mean.sd), process=program.laplace)
+        program.penalise(program.sum((logs, 1), (_log_mean(unit, program), -1)), term)
+
+
+def _log_mean(unit: Assessment, program: Program) -> int:
+    level = guesses.log_recruits(unit)
+    default = Default(level, (level - 12, level + 8), Phase.SCALE, with_scale=1)
+    return program.scalar(
+        "recruitment.log_mean", "Mean recruitment", unit.settings.recruitment.log_mean, default
+    )
 
 
 def _initial_steps(unit: Assessment, program: Program, entrants: Entrants, fish: Population) -> Ints:
@@ -191,9 +239,7 @@ def _stock_recruit(unit: Assessment, program: Program, entrants: Entrants, fish:
     alpha = program.scalar("recruitment.log_alpha", "Recruitment productivity", given.log_alpha, default)
     default = Default(-eggs - 0.7, (-eggs - 18, -eggs + 6), Phase.DEVIATIONS, may_vanish=True)
     beta = program.scalar("recruitment.log_beta", "Recruitment density dependence", given.log_beta, default)
-    years, time = slice(spawned.size), unit.settings.biology.spawning_time
-    spawners = program.apply(alive, fish.abundance[0, years], fish.z[years], time=time)
-    laid = program.total(spawners, unit.eggs_per_fish[years])
+    laid = program.total(fish.spawners[: spawned.size], unit.eggs_per_fish[: spawned.size])
     return np.asarray(
         program.sum((spawned, 1), (program.apply(STOCK_RECRUIT[given.curve], laid, alpha, beta), -1))
     )

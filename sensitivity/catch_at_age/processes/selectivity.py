@@ -5,16 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensitivity.arrays import Floats, Ints, Mask
-from sensitivity.catch_at_age import densities, guesses
-from sensitivity.catch_at_age.blocks import Default, Phase
+from sensitivity.arrays import Floats, Ints
+from sensitivity.catch_at_age import guesses
+from sensitivity.catch_at_age.blocks import Default
 from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.lengths import to_millimetres
+from sensitivity.catch_at_age.processes import selectivity_at_age
 from sensitivity.catch_at_age.processes.catchability import Fishing
 from sensitivity.catch_at_age.processes.curves import CURVES, Sizes
-from sensitivity.catch_at_age.processes.variation import Subject, deviations, note_unused, over_years
-from sensitivity.catch_at_age.program import ZERO, Component, Program, Term
+from sensitivity.catch_at_age.processes.selectivity_at_age import Owner
+from sensitivity.catch_at_age.processes.variation import Subject, over_years
+from sensitivity.catch_at_age.program import ZERO, Program
 from sensitivity.catch_at_age.schema import Selectivity, Variation
 from sensitivity.derivatives.formula import Formula, Number, exp, formula, where
 
@@ -70,8 +72,9 @@ def _curves(unit: Assessment, program: Program, never: int) -> tuple[Ints, Ints]
     divisor = own.copy()
     for g, (path, gear) in enumerate(gears.items()):
         if gear.selectivity.curve is not None:
-            level[g], own[g] = _own_curve(unit, program, path, gear.selectivity, never)
+            level[g], own[g] = _own_curve(unit, program, Owner.of(unit, path), gear.selectivity, never)
             divisor[g] = own[g, 0] if gear.selectivity.reference_year == "first" else own[g]
+            _periods(unit, program, path, gear.selectivity, never, level[g], divisor[g])
     for g, (path, gear) in enumerate(gears.items()):
         if gear.catchability.by_age:
             program.ignore(
@@ -96,17 +99,39 @@ def _curves(unit: Assessment, program: Program, never: int) -> tuple[Ints, Ints]
     return level, divisor
 
 
+def _periods(
+    unit: Assessment, program: Program, gear: str, sel: Selectivity, never: int, level: Ints, divisor: Ints
+) -> None:
+    """Puts each period's own curve in its years."""
+    taken, whole = np.zeros(len(unit.years), bool), Owner.of(unit, gear)
+    for spans, period in sel.periods.items():
+        chosen = program.within(f"{whole.section}.periods", unit.years, spans)
+        if (twice := chosen & taken).any():
+            raise FaultFound(
+                f"{whole.section}.periods",
+                f"{unit.years[int(twice.argmax())]} is in two periods. Keep it in one",
+            )
+        if chosen.any():
+            owner = Owner(
+                gear, f"{whole.section}.periods.{spans}", f"{whole.label} {spans}", whole.fished & chosen
+            )
+            levels, divisors = _own_curve(unit, program, owner, period, never)
+            level[chosen], taken = levels[chosen], taken | chosen
+            divisor[chosen] = divisors[chosen.argmax() if period.reference_year == "first" else chosen]
+
+
 def _own_curve(
-    unit: Assessment, program: Program, gear: str, sel: Selectivity, never: int
+    unit: Assessment, program: Program, owner: Owner, sel: Selectivity, never: int
 ) -> tuple[Ints, Ints]:
-    years, section = len(unit.years), f"{gear}.selectivity"
+    years, gear, section = len(unit.years), owner.gear, owner.section
     size = (
         unit.tables["biology.length"]
         if sel.by == "length"
         else np.tile(np.array(unit.ages, float), (years, 1))
     )
     curve = CURVES.get(sel.curve or "")
-    reference = sel.reference or ("max" if curve is None or curve.scaled else None)
+    reference = sel.reference or ("max" if sel.curve == "by_age" or (curve and curve.scaled) else None)
+    reference = None if reference == "none" else reference
     if reference not in (None, "max") and not size.min() / 2 <= float(reference) <= size.max() * 2:
         raise FaultFound(
             f"{section}.reference",
@@ -114,7 +139,10 @@ def _own_curve(
         )
     composition = guesses.mean_composition(unit, gear)
     count = len(curve.formula.variables) if curve else 0
-    unused = ["p2", "p3", "p4"][max(0, count - 1) :] + (["anchor_age", "curvature"] if curve else [])
+    unused = ["p2", "p3", "p4"][max(0, count - 1) :] + (
+        ["anchor_age", "curvature"] if sel.curve != "by_age" else []
+    )
+    unused += ["varies", "blocks"] if sel.curve == "flat" else []
     program.ignore(section, sel, unused, f"on a {sel.curve} curve")
     offset, selected = np.zeros(unit.shape), np.ones(unit.shape, bool)
     for adjustment in sel.adjustments:
@@ -131,9 +159,12 @@ def _own_curve(
         defaults = curve.rough(
             Sizes(*map(float, (typical.min(), typical[composition.argmax()], typical.max())))
         )
-        given = np.array([_parameter(unit, program, gear, sel, *each) for each in enumerate(defaults, 1)]).T
+        given = np.array([_parameter(unit, program, owner, sel, *each) for each in enumerate(defaults, 1)]).T
+    elif sel.curve == "flat":
+        given = np.full(unit.shape, ZERO)
     else:
-        given = _by_age(unit, program, gear, sel, composition, selected)
+        selected &= unit.covered(gear) | gear.startswith("fleets.")
+        given = selectivity_at_age.build(unit, program, owner, sel, selected)
     if sel.plus_group == "previous":
         size = np.column_stack([size[:, :-1], size[:, -2]])
 
@@ -157,13 +188,13 @@ def _own_curve(
 
 
 def _parameter(
-    unit: Assessment, program: Program, gear: str, sel: Selectivity, k: int, default: Default
+    unit: Assessment, program: Program, owner: Owner, sel: Selectivity, k: int, default: Default
 ) -> Ints:
-    how, section = sel if k == 1 else getattr(sel, f"p{k}") or _CONSTANT, f"{gear}.selectivity"
-    label = f"{gear.partition('.')[2]} selectivity p{k}"
+    how, section = sel if k == 1 else getattr(sel, f"p{k}") or _CONSTANT, owner.section
+    label = f"{owner.label} selectivity p{k}"
     subject = Subject(
         f"{section}.log_p{k}", label, getattr(sel, f"log_p{k}"), default,
-        section if k == 1 else f"{section}.p{k}", f"{label} deviations", unit.fished(gear),
+        section if k == 1 else f"{section}.p{k}", f"{label} deviations", owner.fished,
     )  # fmt: skip
     return over_years(program, unit.years, how, subject, False)
 
@@ -204,42 +235,3 @@ def _stretch(unit: Assessment, program: Program, sel: Selectivity) -> float:
             millimetres = millimetres if np.abs(centres - middle).argmin() else 1.0
     program.notes += notes if millimetres != 1 else []
     return millimetres
-
-
-def _by_age(
-    unit: Assessment, program: Program, gear: str, sel: Selectivity, composition: Floats, selected: Mask
-) -> Ints:
-    """A free value for each age but the anchor, which fixes the level that scaling removes."""
-    section, label = f"{gear}.selectivity", f"{gear.partition('.')[2]} selectivity at age"
-    if sel.blocks or sel.varies not in (None, "random_walk"):
-        raise FaultFound(f"{section}.varies", 'a by_age curve is constant or "random_walk". Choose one')
-    note_unused(program, unit.years, sel, section)
-    ages = unit.ages[:-1] if sel.plus_group == "previous" else unit.ages
-    anchor = min(unit.ages[int(composition.argmax())] if sel.anchor_age is None else sel.anchor_age, ages[-1])
-    caught = selected[unit.fished(gear) if unit.fished(gear).any() else slice(None)].max(axis=0)
-    if not (caught[unit.ages.index(anchor)] or sel.log_s.held or isinstance(sel.log_s.start, list)):
-        # An age that is never caught would fix nothing.
-        anchor = min(unit.ages[int(np.where(caught, composition, -1).argmax())], ages[-1])
-        program.ignore(
-            section, sel, ["anchor_age"], f"at an age that is never caught, so age {anchor} serves"
-        )
-    free = [age for age in ages if age != anchor]
-    starts = [max(-4.0, min(0, age - anchor) * 0.8 - max(0, age - anchor) * 0.02) for age in free]
-    default = Default(starts, (-12, 5), Phase.SHAPE, plausible=(-2, 0.5))
-    refs = program.vector(f"{section}.log_s", label, sel.log_s, default, [f"age{age}" for age in free])
-    level = np.tile(np.insert(refs, ages.index(anchor), ZERO), (len(unit.years), 1))
-    if sel.varies:
-        subject = Subject("", label, sel.log_s, default, section, f"{label} deviations", unit.fished(gear))
-        walks = deviations(program, unit.years, sel, subject, tuple(f"-age{age}" for age in ages))
-        level = program.sum((level, 1), (walks, 1))
-    if sel.curvature:
-        component = Component(f"{section}.curvature.emphasis", f"{label} curvature", sel.curvature.emphasis)
-        log_sd = program.log_sd(f"{section}.curvature.sd", sel.curvature.sd)
-        term = Term(
-            component, log_sd, densities.SQUARES, bool(sel.varies) and program.integrates(sel.deviations)
-        )
-        rows, spans = level if sel.varies else level[:1], max(0, len(ages) - 3)
-        program.penalise(
-            program.sum(*((rows[:, a : a + spans], w) for a, w in enumerate((-1, 3, -3, 1)))), term
-        )
-    return np.asarray(level[:, np.minimum(np.arange(len(unit.ages)), len(ages) - 1)], np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 from sensitivity.arrays import Ints
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.processes import population, recruitment
-from sensitivity.catch_at_age.processes.population import Population, advanced, alive
+from sensitivity.catch_at_age.processes.population import Population, advanced
 from sensitivity.catch_at_age.program import ZERO, Program
 from sensitivity.derivatives.formula import Number, formula
 
@@ -28,6 +28,8 @@ class Summaries(NamedTuple):
 
 
 def build(unit: Assessment, program: Program, fish: Population, selectivity: Ints) -> Summaries:
+    """`fish` may run a year past the last catch, and the projection then starts from that year."""
+    surveyed, fish = fish.abundance[0, len(unit.years) :], fish.first(len(unit.years))
     settings, fleets = unit.settings, list(unit.settings.fleets)
     n, f, recent = fish.abundance[0], fish.rate[: len(fleets)], slice(-settings.projection.recent_years, None)
     abundance, totals = program.total(fish.abundance), program.total(fish.predicted)
@@ -36,16 +38,24 @@ def build(unit: Assessment, program: Program, fish: Population, selectivity: Int
     names = [f"predicted_catch_{key}" for key in fleets] + [
         f"predicted_index_{key}" for key in settings.surveys
     ]
+    for g, path in enumerate(settings.gears):
+        if g >= len(fleets) and (settings.gears[path].ages or unit.measure(path) != "numbers"):
+            totals[g] = program.total(fish.predicted[g], unit.per_fish(path, unit.measure(path)))
     series |= dict(zip(names, totals, strict=True))
-    series["f"] = program.largest(program.sum(*((each, 1) for each in f)))
+    total_f = program.sum(*((each, 1) for each in f))
+    series["f"] = program.largest(total_f)
     series["exploitation_rate"] = program.apply(ratio, program.total(totals[: len(fleets)].T), abundance[0])
     if len(abundance) > 1:
         series["wild_abundance"] = abundance[1]
     m = program.sum((fish.background, 1), plus=unit.lamprey)
     if settings.stocking and settings.stocking.refuge_share:
         series["refuge_biomass"] = _refuge_biomass(unit, program, m, settings.stocking.refuge_share)
-    spawners = program.apply(alive, n, fish.z, time=settings.biology.spawning_time)
-    series["spawning_biomass"] = program.total(spawners, unit.spawning_weight_per_fish)
+    series["spawning_biomass"] = program.total(fish.spawners, unit.spawning_weight_per_fish)
+    series["mean_f"] = program.mean(total_f[:, unit.mean_f_ages])
+    weights = np.array([unit.tables[f"fleets.{key}.weight_at_age"] for key in fleets])
+    yields = program.total(fish.predicted[: len(fleets)], weights)
+    series |= {f"predicted_catch_biomass_{key}": row for key, row in zip(fleets, yields, strict=True)}
+    series["catch_biomass"] = program.total(yields.T)
 
     peaks = program.mean(program.largest(f[:, recent])).tolist()
     tracked = {f"f_{key}": peak for key, peak in zip(fleets, peaks, strict=True)}
@@ -62,7 +72,7 @@ def build(unit: Assessment, program: Program, fish: Population, selectivity: Int
         selected = program.mean(selectivity[: len(fleets), recent].transpose(0, 2, 1))
         pattern = np.where(busy[:, None], recent_f, selected)
     ahead, z = (
-        _advance(program, n[-1], fish.z[-1], entrants),
+        surveyed[0] if len(surveyed) else _advance(program, n[-1], fish.z[-1], entrants),
         program.sum((m[-1], 1), *((row, 1) for row in recent_f)),
     )
     for _ in range(settings.projection.lead - 1):

@@ -33,7 +33,7 @@ def active_years(years: range, how: Variation, fished: Mask) -> Mask:
 
 def note_unused(program: Program, years: range, how: Variation, section: str) -> None:
     """A forgotten `varies` or a mistyped year would otherwise leave the parameter constant unseen."""
-    unused = [] if how.varies in ("white_noise", "random_walk") else ["sd"]
+    unused = [] if how.varies in ("white_noise", "random_walk") else ["sd", "sds", "scale"]
     unused += ["years", "hold_last", "gaps"] if how.varies in (None, "blocks") else []
     program.ignore(section, how, unused, f'with varies = "{how.varies}"' if how.varies else "without varies")
     program.within(f"{section}.years", years, how.years)
@@ -41,7 +41,7 @@ def note_unused(program: Program, years: range, how: Variation, section: str) ->
         program.within(f"{section}.blocks", years, block)
 
 
-def _block_of_year(years: range, how: Variation, section: str) -> Ints:
+def block_of_year(years: range, how: Variation, section: str) -> Ints:
     """0 outside every block, else the block's number."""
     if how.varies == "blocks" and not how.blocks:
         raise FaultFound(
@@ -91,7 +91,9 @@ def deviations(
         f"{subject.section}.deviations", f"{subject.label} deviations", how.deviations, default, labels
     )
     component = Component(f"{subject.section}.emphasis", subject.component, how.emphasis)
-    log_sd = program.log_sd(f"{subject.section}.sd", how.sd)
+    log_sd = np.tile(
+        program.log_sds(subject.section, how.sd, how.sds, [years[y] for y in moving]), len(suffixes)
+    )
     program.penalise(refs, Term(component, log_sd, process=program.integrates(how.deviations)))
     by_year = refs.reshape(len(suffixes), -1).T
     if walk and moving:
@@ -106,7 +108,7 @@ def over_years(program: Program, years: range, how: Variation, subject: Subject,
     """The parameter in each year, on its natural scale."""
     describe = (subject.path, subject.label, subject.given, subject.default)
     note_unused(program, years, how, subject.section)
-    block = _block_of_year(years, how, subject.section)
+    block = block_of_year(years, how, subject.section)
     if how.varies == "yearly":
         active = active_years(years, how, subject.fished)
         if how.blocks or not active.any():
@@ -122,7 +124,11 @@ def over_years(program: Program, years: range, how: Variation, subject: Subject,
     )
     yearly: Ints = program.exp((levels, 1))[block]
     if how.varies in ("white_noise", "random_walk"):
-        varying = program.exp((levels[0], 1), (deviations(program, years, how, subject)[:, 0], 1))
+        moved = deviations(program, years, how, subject)[:, 0]
+        if how.scale == "log_log":
+            varying = program.exp((program.product(levels[0], program.exp((moved, 1))), 1))
+        else:
+            varying = program.exp((levels[0], 1), (moved, 1))
     elif how.varies == "quadratic" and (active := active_years(years, how, subject.fished)).any():
         drift = _trend(program, how, subject, active, first if 0 in used else None, trend_on_log)
         varying = (

@@ -7,6 +7,8 @@ import numpy as np
 
 from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import densities
+from sensitivity.catch_at_age.data import twin_of
+from sensitivity.catch_at_age.outputs import as_read
 from sensitivity.catch_at_age.posterior.variant import FINAL_YEAR, as_vector, penalties_on
 from sensitivity.catch_at_age.simulator.draws import Draws
 from sensitivity.catch_at_age.simulator.replicates import Replicate, seed_of
@@ -25,7 +27,10 @@ class Resampler:
         self._evaluate, self._x = self._problem.evaluator(), as_vector(self._problem, fit.estimates)
         self._state = self._evaluate.details(self._x)
         self._sds = np.exp(self._state["values"][self._inputs["log_sd_at"]])
-        self._proportions = outputs.assigned_ages(self._inputs, self._state)
+        later = self._state["values"][self._inputs["next_predicted_at"]] * self._inputs["next_age_measure"]
+        later = as_read(self._inputs, later, self._inputs["next_ageing_of"])
+        later /= np.maximum(later.sum(axis=2, keepdims=True), 1e-300)
+        self._proportions = np.concatenate([outputs.assigned_ages(self._inputs, self._state), later], axis=1)
         series = outputs.series(self._inputs, self._state)
         self._truths = {f"final_{name}": series[name][-1] for name in FINAL_YEAR} | {
             "tac": fit.quantities["tac"]
@@ -33,21 +38,30 @@ class Resampler:
 
     def replicate(self, number: int, seed: int) -> Replicate:
         seed, data = seed_of(seed, number), self._unit.assessment
-        draws, tables, sds = Draws(seed, data.years), dict(data.tables), {}
+        draws, tables, sds = Draws(seed, data.years), dict(data.extended.tables), {}
         for g, path in enumerate(self._unit.settings.gears):
             stream, key = draws.stream(path), path.partition(".")[2]
             drift, sds[f"catchability_sd_{key}"] = self._catchability(g, path, stream)
-            change, sds[f"catch_sd_{key}"] = self._totals(g, stream)
+            drift = drift[np.minimum(range(len(data.extended.years)), len(drift) - 1)]
+            change, sds[f"catch_sd_{key}"] = self._errors(g, stream)
+            total, at_age = change[:, -1], change[:, :-1]
             if path.startswith("surveys."):
-                factors = {"index": change * drift}
+                factors = {"index": total * drift, "numbers": at_age * drift[:, None]}
             else:  # F stays true, so a catchability that is higher by chance means less recorded effort
-                factors = {"harvest": change, "harvest_numbers": change, "effort": 1 / drift}
+                factors = {"harvest": total, "harvest_numbers": total, "numbers": at_age, "effort": 1 / drift}
             tables |= {
                 f"{path}.{k}": tables[f"{path}.{k}"] * v
                 for k, v in factors.items()
                 if f"{path}.{k}" in tables
             }
             tables |= self._ages(g, path, stream) | self._origins(path, stream)
+        years = len(data.years)
+        twins = {
+            twin_of(path): table[1:]
+            for path, table in tables.items()
+            if twin_of(path) in data.tables and len(table) > years
+        }
+        tables = {**data.tables, **{path: table[:years] for path, table in tables.items()}, **twins}
         unit = self._unit.with_assessment(replace(data, tables=tables))
         return Replicate(number, seed, unit, self._truths | sds, sds)
 
@@ -62,32 +76,39 @@ class Resampler:
         fitted, drawn = self._state["values"][at], self._evaluate.details(x)["values"][at]
         return np.divide(drawn, fitted, out=np.ones(at.size), where=fitted > 0), sd
 
-    def _totals(self, g: int, stream: np.random.RandomState) -> tuple[Floats, float]:
-        """By year, the new catch or index over the observed one; and the sd of its error."""
-        predicted = (self._state["predicted"][g] * self._inputs["measure"][g]).sum(axis=1)
-        change, sd = np.ones(predicted.size), 0.0
-        for term in np.flatnonzero(self._inputs["total_cell"][:, 0] == g):
-            y, sd = self._inputs["total_cell"][term, 1], float(self._sds[term])
+    def _errors(self, g: int, stream: np.random.RandomState) -> tuple[Floats, float]:
+        """By year, each new number at age and then the new total, over the observed one; and the last error's sd."""
+        years, ages = self._unit.assessment.extended.shape
+        change, sd, cells = np.ones((years, ages + 1)), 0.0, self._inputs["residual_cell"]
+        for term in np.flatnonzero(cells[:, 0] == g):
+            sd = float(self._sds[term])
             if self._inputs["density"][term] == densities.GAMMA:
                 error = stream.gamma(1 / math.expm1(sd**2), math.expm1(sd**2))
             else:
                 error = math.exp(sd * stream.standard_normal())
-            change[y] = predicted[y] * error / math.exp(self._inputs["log_total"][term])
+            change[tuple(cells[term, 1:])] = error * math.exp(-self._state["residuals"][term])
         return change, sd
 
     def _ages(self, g: int, path: str, stream: np.random.RandomState) -> Tables:
-        given, sizes = self._unit.settings.gears[path].composition, self._problem.outputs.sample_sizes[g]
+        data = self._unit.assessment.extended
+        given, sizes = data.settings.gears[path].composition, self._problem.outputs.sample_sizes[g]
         if given is None:
             return {}
-        ages = self._unit.assessment.tables[f"{path}.ages"].copy()
+        later = (
+            data.sampled(path)
+            * np.nan_to_num(data.series(f"{path}.sample_size"))
+            * given.sample_size_multiplier
+        )
+        ages, sizes = data.tables[f"{path}.ages"].copy(), np.append(sizes, later[len(sizes) :])
+        own = self._inputs["pooling"][g].any(axis=0)
         for y in np.flatnonzero(sizes):
-            expected = self._proportions[g, y]
+            expected = self._proportions[g, y, own]
             if given.likelihood == "dirichlet":
                 padded = expected + given.dirichlet_constant
-                ages[y] = stream.dirichlet(given.dirichlet_size * padded / padded.sum())
+                ages[y, own] = stream.dirichlet(given.dirichlet_size * padded / padded.sum())
             else:
                 fish = max(1, round(sizes[y]))
-                ages[y] = stream.multinomial(fish, expected) / fish
+                ages[y, own] = stream.multinomial(fish, expected) / fish
         return {f"{path}.ages": ages}
 
     def _origins(self, path: str, stream: np.random.RandomState) -> Tables:
