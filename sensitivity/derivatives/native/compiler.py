@@ -1,4 +1,4 @@
-"""Compiles to machine code: `python -m sensitivity.derivatives.native.compiler`, with its orders on stdin.
+"""Compiles to machine code. `library` starts `main`, with its orders on stdin.
 
 It runs in a process of its own, so that no other process imports PyTensor or Numba, and so that
 these settings never touch the user's own work with them.
@@ -18,6 +18,9 @@ import llvmlite.binding as llvm
 from sensitivity.arrays import Floats, Ints
 from sensitivity.derivatives.formula import Formula
 from sensitivity.derivatives.native import kernel, library
+
+# Undocumented options of Numba, for kernels and for their helpers. They only spare it needless work.
+SHORTCUTS = {"_nrt": False}, {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _object_code(module: Any) -> bytes:
@@ -41,6 +44,17 @@ def compile_formula(formula: Formula) -> bytes:
 
 
 def compile_kernels() -> bytes:
+    scopes = [vars(import_module(name)) for name in kernel.MODULES]
+    plain = [dict(scope) for scope in scopes]
+    try:
+        return _compile_kernels(scopes, *SHORTCUTS)
+    except Exception:  # a later Numba may drop or change them, with any error
+        for scope, functions in zip(scopes, plain, strict=True):
+            scope.update(functions)
+        return _compile_kernels(scopes, {}, {})
+
+
+def _compile_kernels(scopes: list[dict[str, Any]], for_kernels: Any, for_helpers: Any) -> bytes:
     import numba
 
     from sensitivity.derivatives.native import intrinsics
@@ -48,19 +62,18 @@ def compile_kernels() -> bytes:
     pointer = numba.types.CPointer
     types: dict[Any, Any] = {Floats: pointer(numba.float64), Ints: pointer(numba.int64)}
     types |= {kernel.Index: pointer(numba.int32), int: numba.int64, float: numba.float64}
-    options: Any = {"error_model": "numpy", "_nrt": False}
     kernels = {}
-    for scope in (vars(import_module(name)) for name in kernel.MODULES):
+    for scope in scopes:
         for name, function in list(scope.items()):
             if hasattr(function, "is_kernel"):
                 kernels[name] = function
             elif inspect.isfunction(function):
-                helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+                helper = numba.njit(error_model="numpy", **for_helpers)(function)
                 scope[name] = getattr(intrinsics, name, helper)
     whole = llvm.parse_assembly("")
     for name, function in kernels.items():
         arguments = [types[a.annotation] for a in inspect.signature(function).parameters.values()]
-        compiled: Any = numba.cfunc(numba.float64(*arguments), **options)(function)
+        compiled: Any = numba.cfunc(numba.float64(*arguments), error_model="numpy", **for_kernels)(function)
         module = llvm.parse_assembly(compiled.inspect_llvm())
         for part in (*module.functions, *module.global_variables):
             if part.name == compiled.native_name:
@@ -84,7 +97,3 @@ def main() -> None:
             else:
                 variables, data, *rest = fields
                 library.save(compile_formula(Formula(tuple(variables), tuple(data), *rest)), Path(path))
-
-
-if __name__ == "__main__":
-    main()

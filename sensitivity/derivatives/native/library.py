@@ -24,7 +24,7 @@ from sensitivity.arrays import Floats, Ints
 from sensitivity.derivatives.formula import STATED, Formula
 from sensitivity.derivatives.native import kernel
 from sensitivity.errors import SetupError
-from sensitivity.files.disk import write_atomically
+from sensitivity.files.disk import reachable, write_atomically
 
 CACHE_VARIABLE = "SENSITIVITY_CACHE"
 COMPILING = "Compiling the model. This happens once after installing and takes a few seconds"
@@ -35,6 +35,18 @@ Piece = Formula | None  # None stands for the kernels
 
 _HERE = Path(__file__).parent
 _ROOT = _HERE.parents[2]
+# Imports this copy of the package without putting its folder first on the path. That folder is usually
+# site-packages, where an old backport such as pathlib would then hide the standard library's.
+_START_COMPILER = """
+import sys
+from importlib import machinery, util
+sys.path.append(sys.argv[1])
+spec = machinery.PathFinder.find_spec("sensitivity", [sys.argv[1]])
+sys.modules["sensitivity"] = util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["sensitivity"])
+from sensitivity.derivatives.native.compiler import main
+main()
+"""
 _ELEMENTS = {Floats: np.float64, Ints: np.int64, kernel.Index: np.int32}
 _NUMBERS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _loading = threading.Lock()
@@ -54,9 +66,24 @@ def _read(path: Path) -> bytes | None:
     return code if hashlib.sha256(code).hexdigest().encode() == checksum else None
 
 
+def _broken(what: str, words: str) -> SetupError:
+    """Python's installer for Windows leaves out the C++ runtime that Numba and LLVM need."""
+    remedy = "Reinstall the package in a new virtual environment."
+    if any(sign in words for sign in ("DLL load failed", "llvmlite.dll", "WinError 1114")):
+        remedy = (
+            "Windows probably lacks Microsoft's C++ runtime (MSVCP140.dll), or has an old one. Install the "
+            "Microsoft Visual C++ Redistributable from https://aka.ms/vs/17/release/vc_redist.x64.exe, "
+            "then repeat the command."
+        )
+    return SetupError(f"{what}. {remedy} The last words were:\n" + "\n".join(words.splitlines()[-12:]))
+
+
 @cache
 def _processor() -> tuple[str, str, str]:
-    import llvmlite.binding as llvm
+    try:
+        import llvmlite.binding as llvm
+    except (ImportError, OSError) as error:
+        raise _broken("LLVM could not be loaded", f"{error}\n{error.__cause__ or ''}") from None
 
     features = ""
     with contextlib.suppress(RuntimeError):  # LLVM cannot list the features of every processor
@@ -65,11 +92,11 @@ def _processor() -> tuple[str, str, str]:
 
 
 def target_machine() -> Any:
+    triple, name, features = _processor()
     import llvmlite.binding as llvm
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    triple, name, features = _processor()
     target = llvm.Target.from_triple(triple)
     relocation = "static" if target.name.startswith("x86") else "default"  # as Numba chooses
     return target.create_target_machine(name, features, reloc=relocation, codemodel="jitdefault", jit=True)
@@ -97,7 +124,7 @@ def cache_folder() -> Path:
     from platformdirs import user_cache_path
 
     chosen = os.environ.get(CACHE_VARIABLE)
-    return Path(chosen) if chosen else user_cache_path("scaa-sensitivity", appauthor=False)
+    return reachable(Path(chosen) if chosen else user_cache_path("scaa-sensitivity", appauthor=False), 40)
 
 
 def _missing(folder: Path, pieces: Sequence[Piece]) -> dict[str, Piece]:
@@ -141,18 +168,14 @@ def _compile_into(folder: Path, pieces: Sequence[Piece], announce: Announce, mes
         )  # finds a full or read-only disk before the wait
         with announce(message):
             done = subprocess.run(
-                [sys.executable, "-m", "sensitivity.derivatives.native.compiler"],
+                [sys.executable, "-P", "-c", _START_COMPILER, str(_ROOT)],
                 input=json.dumps(orders),
-                cwd=_ROOT,
                 capture_output=True,
                 text=True,
                 errors="replace",
             )
     if _missing(folder, pieces):
-        raise SetupError(
-            "The model could not be compiled. Reinstall the package in a new virtual environment. "
-            "The compiler's last words were:\n" + "\n".join(done.stderr.splitlines()[-12:])
-        )
+        raise _broken("The model could not be compiled", done.stderr)
 
 
 @cache
