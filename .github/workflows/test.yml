@@ -35,7 +35,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [windows-latest, macos-latest, ubuntu-latest]
-        python: ["3.11", "3.14"]
+        python: ["3.11", "3.14", "3.15"]
         versions: [highest]
         include:
           - { os: windows-latest, python: "3.11", versions: lowest-direct }

@@ -12,14 +12,13 @@ from sensitivity.analyses.battery import fix
 from sensitivity.analyses.battery.results import RunResult
 from sensitivity.errors import InputError
 from sensitivity.execution.folder import LEDGER
-from sensitivity.execution.versions import versions
-from sensitivity.files.disk import model_hash, sha256
+from sensitivity.execution.versions import MANIFEST, fitting_versions, versions
+from sensitivity.files.disk import model_hash, reachable, sha256
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import Catalogue
 
 RUN_FORMAT = 1
 RESULTS = "results.json"
-MANIFEST = "manifest.json"
 UNITS = "units"
 
 
@@ -35,7 +34,7 @@ def unit_copies(units: Sequence[Unit], folders: Sequence[str]) -> dict[str, byte
 def fingerprint(copies: Mapping[str, bytes], catalogue: Catalogue, settings: Mapping[str, Any]) -> str:
     """The same for two runs that must give the same results."""
     parts = [{name: sha256(content) for name, content in copies.items()}, catalogue.texts, dict(settings)]
-    return sha256(json.dumps([*parts, model_hash()], default=repr).encode())
+    return sha256(json.dumps([*parts, model_hash(), fitting_versions()], default=repr).encode())
 
 
 def record(
@@ -77,9 +76,9 @@ def record(
 
 
 def read_run(folder: Path) -> RunResult:
-    file = folder / RESULTS
+    file = reachable(folder / RESULTS)
     if not file.is_file():
-        if (folder / "fits").is_dir():
+        if reachable(folder / "fits").is_dir():
             raise InputError(
                 f"{folder}: there is no finished run here. If one was stopped, repeat its command to resume it."
             )
@@ -103,9 +102,9 @@ def default_folder(name: str, mark: str) -> tuple[Path, list[Path]]:
     number = 1
     while True:
         folder = Path("results") / (name if number == 1 else f"{name}-{number}")
-        if not folder.exists():
+        if not reachable(folder).exists():
             return folder, earlier[-1:]
-        if (folder / LEDGER).is_file() and _fingerprint_of(folder) in (None, mark):
+        if reachable(folder / LEDGER).is_file() and _fingerprint_of(reachable(folder, 20)) in (None, mark):
             return folder, earlier[-1:]
         earlier.append(folder)
         number += 1
