@@ -78,7 +78,7 @@ def _summary(unit: Advised) -> str:
     advice, label = unit.advice, unit.quantity.label
     graded, driver = advice.grading, advice.driver
     parts = [
-        f"The {label} is {graded.grade.replace('_', ' ')}: {sentences.cause(advice, unit.headline, unit.quantity)}."
+        f"The {label} is {graded.grade.replace('_', ' ')} ({sentences.cause(advice, unit.headline, unit.quantity)})."
     ]
     if not advice.alternatives[0].usable:
         return parts[0]
@@ -131,7 +131,7 @@ def _decision(unit: Advised) -> Table:
         names = {
             "tac": f"This {unit.quantity.label}",
             "recent": f"Mean of {years}",
-            "within_rule": "Within every rule",
+            "within_rule": "Within the rule in all",
         }
         columns += [
             Column(m, f"{names[key]}: {rounded(catch)}")
@@ -143,12 +143,12 @@ def _decision(unit: Advised) -> Table:
             0,
             "x: beyond the harvest rule. Mortality is annual, at the most exposed age; 100 means that the stock cannot give that catch. The third catch is the largest that keeps every converged alternative within the rule.",
         )
-    columns.append(Column("Its own failed checks, and notes"))
+    columns.append(Column("Its failed checks"))
 
     rows = []
     tried = [each for each in others if each.fit.status != "na"]
     for each in [baseline, *sorted(tried, key=lambda each: (not each.usable, unit.value(each) or 0))]:
-        label = each.description + ("" if each is baseline else f" ({each.id})")
+        label = each.description + (f" ({each.id})" if each.id.isdecimal() and each is not baseline else "")
         cells: list[Any] = [RUNAWAY if each.runaway else text("fc", each.fit.reason)]
         if each.usable:
             cells = [
@@ -159,7 +159,6 @@ def _decision(unit: Advised) -> Table:
             cells += [
                 c for key in (decided.catches if decided else ()) for c in _consequence(unit, each, key)
             ]
-        remarks = ", ".join(each.failed_checks or ()) + " " + " ".join(each.notes)
         padding = [BLANK] * (len(columns) - len(cells) - 2)
         rows.append(
             Row(
@@ -167,13 +166,28 @@ def _decision(unit: Advised) -> Table:
                     text(label),
                     *map(cell, cells),
                     *padding,
-                    text(remarks.strip() if each.fit.ok else each.fit.reason),
+                    _remarks(each, baseline),
                 ]
             )
         )
     if skipped := sum(each.fit.status == "na" for each in others):
         notes.append(f"{count(skipped, 'other does', 'others do')} not apply; alternatives.csv says why.")
     return Table(f"decision-{unit.folder}", caption, columns, rows, [" ".join(notes)])
+
+
+def _remarks(alternative: Alternative, baseline: Alternative) -> Cell:
+    """Short, with the details a click away."""
+    failed, notes = alternative.failed_checks, alternative.notes
+    if failed is None:
+        return text("see its notes", " ".join(notes)) if notes else BLANK
+    alike = failed and alternative is not baseline and failed == baseline.failed_checks
+    parts = ["as the baseline" if alike else ", ".join(failed) or "none"]
+    parts += (
+        ["on a bound, so not determined"]
+        if alternative.fit.on_bound.keys() - baseline.fit.on_bound.keys()
+        else []
+    )
+    return text("; ".join(parts), " ".join(notes))
 
 
 def _consequence(unit: Advised, alternative: Alternative, catch: str) -> list[Cell]:
