@@ -28,7 +28,7 @@ _FUNCTIONS |= {
     name: lambda *given, f=f: f(given[0].values() if isinstance(given[0], dict) else given)
     for name, f in (("sum", sum), ("max", max), ("min", min))
 }
-_TARGET = re.compile(r"(?<![\w.])(\w++)\s*+(?:([(\[][^;=]{0,80})?[-+*/]?=(?!=)|\+\+|--|\.\s*fill)")
+_TARGET = re.compile(r"(?<![\w.])(\w++)(?=\s*+(?:([(\[][^;=]{0,80}[)\]]\s*)?[-+*/]?=(?!=)|\+\+|--|\.\s*fill))|(?:\+\+|--)\s*(\w+)")
 
 
 class Unknown(Exception):
@@ -204,7 +204,7 @@ class Layout:
                 self._assign(plain[1], plain[2], plain[3])
             else:
                 for target in _TARGET.finditer(text):
-                    self.known.pop(target[1], None)
+                    self.known.pop(target[1] or target[3], None)
 
     def _assign(self, kind: str | None, name: str, expression: str) -> None:
         kinds = [kind] if kind else [d.kind for d in self.template.data if d.name == name]

@@ -152,11 +152,10 @@ def _groups(
         place = term.holders[0] if held and term.holders else (term.statement, listed and number)
         keys[number] = roles[number] or emphasis_of.get(number) or place
     groups: dict[Any, list[int]] = {}
+    scales = [_scales(term) for term in terms]
     for number, term in enumerate(terms):
-        partners = [
-            k for k in keys if terms[k].statement == term.statement or _scales(terms[k]) & _scales(term)
-        ]
-        partners.sort(key=lambda k: (not _scales(terms[k]) & _scales(term), abs(k - number)))
+        partners = [k for k in keys if terms[k].statement == term.statement or scales[k] & scales[number]]
+        partners.sort(key=lambda k: (not scales[k] & scales[number], abs(k - number)))
         if key := keys.get(number) or roles[number] or (partners and keys[partners[0]]):
             groups.setdefault(key, []).append(number)
     return groups

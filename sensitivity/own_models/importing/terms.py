@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from sensitivity.own_models.importing import code as source
 
@@ -14,6 +15,7 @@ _ELEMENT = re.compile(r"([A-Za-z_][\w.]*)(?:[(\[](\d{1,6})[)\]])?", re.ASCII)
 _WHOLE = re.compile(r"(?:sum\(\s*(\w+)\s*\)|(\w+)\.sum\(\)|(\w+))", re.ASCII)
 _DEEPEST = 4
 _LONGEST = 20_000  # characters in a statement
+_MOST = 400  # terms; more are no list of components
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class _Statement:
 class _Sums:
     def __init__(self, code: str) -> None:
         self.code = code
-        self.uses = Counter(source.NAME.findall(re.sub(r"\w++\s*+\.\s*initialize\s*\(\s*\)", "", code)))
+        self.uses = Counter(source.NAME.findall(re.sub(r"\b\w++\s*+\.\s*initialize\s*\(\s*\)", "", code)))
+        self._used: dict[tuple[str, str], list[str]] = {}
         self._starts: dict[str, list[re.Match[str]]] = {}
         self._parsed: dict[str, list[_Statement]] = {}
         for found in _ASSIGNMENT.finditer(code):
@@ -57,8 +60,9 @@ class _Sums:
                     found[3],
                     source.summands(self.code, found.end(), end),
                 )
-                for found in self._starts.get(name, [])
+                for found in self._starts.get(name, [])[:_MOST]
                 if (end := self.code.find(";", found.end(), found.end() + _LONGEST)) > 0
+                and not _ASSIGNMENT.search(self.code, found.end(), end)
             ]
         return self._parsed[name]
 
@@ -92,23 +96,22 @@ class _Sums:
                     yield Term(" ".join(text.split()), statement.at, through, self._inner(text), span)
 
     def _inner(self, text: str) -> tuple[str, ...]:
-        found = [
-            name
-            for variable in source.names(text)[:20]
-            for statement in self.of(variable)[:20]
-            if not statement.index
-            or not re.search(rf"\b{variable}\s*[(\[]\d", text)
-            or variable + statement.index in "".join(text.split())
-            for start, end in statement.terms
-            for name in source.names(self.code[start:end])
-        ]
+        """For like(2), only what is assigned to that element."""
+        found = []
+        for key in re.findall(r"(?<![\w.])([A-Za-z_]\w*)([(\[]\d+[)\]])?", text.replace(" ", ""))[:20]:
+            if key not in self._used:
+                own = [s for s in self.of(key[0]) if not key[1] or s.index == key[1]][:20]
+                self._used[key] = source.names(" ".join(self.code[a:b] for s in own for a, b in s.terms))[:50]
+            found += self._used[key]
         return tuple(dict.fromkeys(found))
 
 
 def objective_terms(code: str, objective: str, constants: Collection[str], other_uses: int = 0) -> list[Term]:
     """`code` has no comments or printing. `constants` are names that no parameter moves."""
     sums = _Sums(code)
-    terms = list(sums.terms(objective, (), sums.only_adds(objective, other_uses)))
+    terms = list(islice(sums.terms(objective, (), sums.only_adds(objective, other_uses)), _MOST + 1))
+    if len(terms) > _MOST:
+        return []
     plain = {
         *constants,
         "log",

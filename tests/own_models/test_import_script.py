@@ -1,0 +1,127 @@
+"""Imports with real R. They need Rscript on the PATH, with jsonlite and RTMB."""
+
+import functools
+import re
+import shutil
+import subprocess
+
+import pytest
+from cli import contents
+from cli import sensitivity as command
+
+from sensitivity import load_unit
+from sensitivity.errors import InputError
+from sensitivity.own_models.tmb.importer import import_script, working_folder
+from sensitivity.protocol import Request
+
+SCRIPT = """library(RTMB)
+rm(list = ls())
+# Simulated data
+observed <- read.csv("data/catch.csv")
+data <- list(effort_trap = observed$effort, catch_trap = observed$catch, weight_at_age = 1.5, unused = 2.5, kind = 1)
+sd_q <- 0.3
+par <- list(log_q_trap = -4, log_M = log(0.2), log_n0 = 8, q_dev_trap = rep(0, 8), spare = 1, shared = c(0, 0, 5))
+f <- function(par) {
+  getAll(data, par)
+  nll <- 0
+  F_trap <- exp(log_q_trap + q_dev_trap) * effort_trap
+  biomass <- exp(log_n0 - cumsum(F_trap + exp(log_M)))
+  if (kind == 1) nll <- nll - sum(dnorm(log(catch_trap), log(F_trap * biomass), 0.2, TRUE), na.rm = TRUE)
+  nll <- nll - sum(dnorm(q_dev_trap, 0, sd_q, TRUE)) + sum((shared - 1:3)^2)
+  Tac <- 0.2 * biomass[8] * weight_at_age
+  REPORT(biomass)
+  ADREPORT(Tac)
+  nll
+}
+map <- list(log_M = factor(NA), spare = factor(NA), shared = factor(c(1, 1, NA)))
+obj <- RTMB::MakeADFun(f, par, map = map, random = "q_dev_trap", silent = TRUE)
+opt <- stats::nlminb(obj$par, obj$fn, obj$gr, lower = c(-9, 0, -Inf), upper = c(0, Inf, Inf))
+cat("RESULT", sprintf("%.10g", c(opt$objective, sdreport(obj)$value)), "\\n")
+writeLines("done", "output.txt")
+"""
+CATCH = "effort,catch\n10,400\n14,390\n8,140\n20,260\n15,90\n9,41\n12,36\n18,27\n"
+
+
+@functools.cache
+def has_rtmb():
+    check = ["Rscript", "-e", "library(RTMB); library(jsonlite)"]
+    return bool(shutil.which("Rscript")) and subprocess.run(check, capture_output=True).returncode == 0
+
+
+needs_r = pytest.mark.skipif("not has_rtmb()", reason="R with RTMB and jsonlite is not installed")
+pytestmark = pytest.mark.xdist_group("rtmb")
+
+
+def project(folder, script=SCRIPT):
+    for name, text in {"R/fit.r": script, "data/catch.csv": CATCH}.items():
+        (folder / name).parent.mkdir(parents=True)
+        (folder / name).write_text(text)
+    return folder / "R" / "fit.r"
+
+
+def by_hand(folder, script):
+    done = subprocess.run(["Rscript", project(folder, script)], cwd=folder, capture_output=True, text=True, check=True)
+    return [float(word) for word in re.search("RESULT (.*)", done.stdout)[1].split()]
+
+
+@pytest.fixture(scope="module")
+def imported(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("script")
+    script = project(folder / "theirs")
+    before = contents(folder / "theirs")
+    said = command("import", script, "--out", folder / "unit")
+    assert contents(folder / "theirs") == before
+    return load_unit(folder / "unit"), said
+
+
+def test_a_script_runs_from_the_folder_that_holds_what_it_reads(tmp_path):
+    assert working_folder(project(tmp_path)) == tmp_path
+
+
+@needs_r
+def test_the_unit_is_the_model_as_the_script_passes_it(imported):
+    unit, said = imported
+    assert "Running" in said and "as the script has" in said and unit.headline == "tac"
+    assert unit.get("fleets.TN.catchability.log_q.bounds") == [-9, 0]
+    assert unit.get("natural_mortality.log_m.fixed") and unit.model.settings.parameters["spare"].ignores_start
+    assert set(unit.model.keys[path] for path in unit.inputs()) == {"effort_trap", "catch_trap", "weight_at_age", "sd_q"}
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("edits", "old", "new"),
+    [
+        ({"sd_q": 0.6}, "sd_q <- 0.3", "sd_q <- 0.6"),
+        ({"fleets.TN.effort": [10, 14, 8, 20, 15, 9, 12, 30]}, "observed$effort", "replace(observed$effort, 8, 30)"),
+        ({"fleets.TN.catch.emphasis": 2}, "nll - sum(dnorm(log(", "nll - 2 * sum(dnorm(log("),
+        ({"fleets.TN.catchability.log_q.bounds": [-9, -4.9]}, "upper = c(0,", "upper = c(-4.9,"),
+        ({"natural_mortality.log_m.start": -1.2}, "log_M = log(0.2)", "log_M = -1.2"),
+    ],
+)
+def test_a_change_agrees_with_an_edit_by_hand(imported, tmp_path, edits, old, new):
+    fit = imported[0].changed(edits).problem().solve(Request())
+    assert fit.ok and f"{fit.objective:.4f}" not in imported[1]
+    assert [fit.objective, fit.quantities["tac"]] == pytest.approx(by_hand(tmp_path, SCRIPT.replace(old, new)), rel=1e-3)
+
+
+@needs_r
+def test_a_model_that_holds_a_tape_is_built_by_its_script(tmp_path):
+    script = SCRIPT.replace("f <- function", "grow <- MakeTape(function(x) exp(x), 0)\nf <- function").replace("exp(log_M)", "grow(log_M)")
+    done = import_script(project(tmp_path / "theirs", script), "unit")
+    fit = done.unit.changed({"sd_q": 0.6}).problem().solve(Request())
+    assert fit.objective == pytest.approx(by_hand(tmp_path / "hand", SCRIPT.replace("<- 0.3", "<- 0.6"))[0], abs=1e-4)
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("x <- 1\n\nread.csv('absent.csv')", 'fit.r, line 3: R stopped with "cannot open'),
+        ("x <- 1", "without calling MakeADFun"),
+        (SCRIPT.replace("obj$par, obj$fn,", "obj$par, function(p) obj$fn(p) + 5,"), "line 21: the unit does not repeat"),
+    ],
+    ids=["error", "no model", "another objective"],
+)
+def test_a_script_that_gives_no_unit_says_why(tmp_path, script, message):
+    with pytest.raises(InputError, match=message):
+        import_script(project(tmp_path, script), "unit")
