@@ -60,7 +60,9 @@ def project(folder, script=SCRIPT):
 
 
 def by_hand(folder, script):
-    done = subprocess.run(["Rscript", project(folder, script)], cwd=folder, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        ["Rscript", project(folder, script)], cwd=folder, capture_output=True, text=True, check=True
+    )
     return [float(word) for word in re.search("RESULT (.*)", done.stdout)[1].split()]
 
 
@@ -84,7 +86,12 @@ def test_the_unit_is_the_model_as_the_script_passes_it(imported):
     assert "Running" in said and "as the script has" in said and unit.headline == "tac"
     assert unit.get("fleets.TN.catchability.log_q.bounds") == [-9, 0]
     assert unit.get("natural_mortality.log_m.fixed") and unit.model.settings.parameters["spare"].ignores_start
-    assert set(unit.model.keys[path] for path in unit.inputs()) == {"effort_trap", "catch_trap", "weight_at_age", "sd_q"}
+    assert set(unit.model.keys[path] for path in unit.inputs()) == {
+        "effort_trap",
+        "catch_trap",
+        "weight_at_age",
+        "sd_q",
+    }
 
 
 @needs_r
@@ -92,7 +99,11 @@ def test_the_unit_is_the_model_as_the_script_passes_it(imported):
     ("edits", "old", "new"),
     [
         ({"sd_q": 0.6}, "sd_q <- 0.3", "sd_q <- 0.6"),
-        ({"fleets.TN.effort": [10, 14, 8, 20, 15, 9, 12, 30]}, "observed$effort", "replace(observed$effort, 8, 30)"),
+        (
+            {"fleets.TN.effort": [10, 14, 8, 20, 15, 9, 12, 30]},
+            "observed$effort",
+            "replace(observed$effort, 8, 30)",
+        ),
         ({"fleets.TN.catch.emphasis": 2}, "nll - sum(dnorm(log(", "nll - 2 * sum(dnorm(log("),
         ({"fleets.TN.catchability.log_q.bounds": [-9, -4.9]}, "upper = c(0,", "upper = c(-4.9,"),
         ({"natural_mortality.log_m.start": -1.2}, "log_M = log(0.2)", "log_M = -1.2"),
@@ -101,15 +112,21 @@ def test_the_unit_is_the_model_as_the_script_passes_it(imported):
 def test_a_change_agrees_with_an_edit_by_hand(imported, tmp_path, edits, old, new):
     fit = imported[0].changed(edits).problem().solve(Request())
     assert fit.ok and f"{fit.objective:.4f}" not in imported[1]
-    assert [fit.objective, fit.quantities["tac"]] == pytest.approx(by_hand(tmp_path, SCRIPT.replace(old, new)), rel=1e-3)
+    assert [fit.objective, fit.quantities["tac"]] == pytest.approx(
+        by_hand(tmp_path, SCRIPT.replace(old, new)), rel=1e-3
+    )
 
 
 @needs_r
 def test_a_model_that_holds_a_tape_is_built_by_its_script(tmp_path):
-    script = SCRIPT.replace("f <- function", "grow <- MakeTape(function(x) exp(x), 0)\nf <- function").replace("exp(log_M)", "grow(log_M)")
+    script = SCRIPT.replace(
+        "f <- function", "grow <- MakeTape(function(x) exp(x), 0)\nf <- function"
+    ).replace("exp(log_M)", "grow(log_M)")
     done = import_script(project(tmp_path / "theirs", script), "unit")
     fit = done.unit.changed({"sd_q": 0.6}).problem().solve(Request())
-    assert fit.objective == pytest.approx(by_hand(tmp_path / "hand", SCRIPT.replace("<- 0.3", "<- 0.6"))[0], abs=1e-4)
+    assert fit.objective == pytest.approx(
+        by_hand(tmp_path / "hand", SCRIPT.replace("<- 0.3", "<- 0.6"))[0], abs=1e-4
+    )
 
 
 @needs_r
@@ -118,7 +135,10 @@ def test_a_model_that_holds_a_tape_is_built_by_its_script(tmp_path):
     [
         ("x <- 1\n\nread.csv('absent.csv')", 'fit.r, line 3: R stopped with "cannot open'),
         ("x <- 1", "without calling MakeADFun"),
-        (SCRIPT.replace("obj$par, obj$fn,", "obj$par, function(p) obj$fn(p) + 5,"), "line 21: the unit does not repeat"),
+        (
+            SCRIPT.replace("obj$par, obj$fn,", "obj$par, function(p) obj$fn(p) + 5,"),
+            "line 21: the unit does not repeat",
+        ),
     ],
     ids=["error", "no model", "another objective"],
 )

@@ -19,8 +19,18 @@ DATA = "# Spring survey, by year\n3 -1 4\n# emphasis\n1\n# bounds of x\n-2 2\n# 
 
 def test_a_role_brings_the_numbered_changes_and_the_model_keeps_its_names(own):
     unit, catalogue = load_unit(own("python", ROLES)), load_catalogue()
-    plans = {change.id: plan(unit, change, catalogue) for change in catalogue.changes if change.id.isdecimal()}
-    assert [number for number, p in plans.items() if p.problem] == ["21", "22", "91", "92", "103", "104", "105"]
+    plans = {
+        change.id: plan(unit, change, catalogue) for change in catalogue.changes if change.id.isdecimal()
+    }
+    assert [number for number, p in plans.items() if p.problem] == [
+        "21",
+        "22",
+        "91",
+        "92",
+        "103",
+        "104",
+        "105",
+    ]
     assert plans["103"].problem.solve(Request()).estimates["natural_mortality.log_m"] == 1
     plain = load_unit(own("python")).changed({"survey": 2}).problem().solve(Request())
     assert plans["91"].problem.solve(Request()).objective == plain.objective
@@ -31,7 +41,10 @@ def test_a_role_brings_the_numbered_changes_and_the_model_keeps_its_names(own):
 @pytest.mark.parametrize(
     ("swap", "message"),
     [
-        ({"y = { start": 'y = { role = "natural_mortality.logm", start'}, 'Did you mean "natural_mortality.log_m"'),
+        (
+            {"y = { start": 'y = { role = "natural_mortality.logm", start'},
+            'Did you mean "natural_mortality.log_m"',
+        ),
         ({"y = { start": 'y = { role = "fleets.TN.effort", start'}, r"a role for an entry under \[inputs\]"),
         ({**ROLES, "x = { start": 'x = { role = "natural_mortality.log_m", start'}, "x has the role .* too"),
     ],
@@ -76,9 +89,13 @@ def test_the_copy_with_new_starts_has_them_in_its_pin(own):
     assert load_unit(own("admb")).files({"x.start": -0.5})["fish.pin"] == b"# x:\n-0.5\n# y:\n1\n"
 
 
-@pytest.mark.parametrize(("eigenvalues", "minimum"), [("1.0 3.0", True), ("1.0 -3.0", False), ("1.0 -nan", False)])
+@pytest.mark.parametrize(
+    ("eigenvalues", "minimum"), [("1.0 3.0", True), ("1.0 -3.0", False), ("1.0 -nan", False)]
+)
 def test_the_eigenvalues_decide_the_hessian(tmp_path, eigenvalues, minimum):
-    (tmp_path / "m.par").write_text("# Number of parameters = 1 Objective function value = 0 Maximum gradient component = 0\n# x:\n0\n")
+    (tmp_path / "m.par").write_text(
+        "# Number of parameters = 1 Objective function value = 0 Maximum gradient component = 0\n# x:\n0\n"
+    )
     (tmp_path / "m.std").write_text("index name value std.dev\n1 x 0 0.5\n")
     (tmp_path / "m.eva").write_text(f"unsorted:\t {eigenvalues}\n sorted:\t {eigenvalues}\n")
     assert Outputs(tmp_path, "m").is_minimum("") is minimum

@@ -24,8 +24,12 @@ END = "PARAMETER_SECTION\n  init_number x\n  objective_function_value f\nPROCEDU
 
 def places(data_section, **files):
     template = read_template(f"DATA_SECTION\n{data_section}\n{END}", "m.tpl")
-    layout = Layout(template, {name.replace("_", "."): text.encode() for name, text in files.items()}, "m.dat")
-    return {name: (item.file, item.shape, [t.text for t in item.tokens]) for name, item in layout.items.items()}
+    layout = Layout(
+        template, {name.replace("_", "."): text.encode() for name, text in files.items()}, "m.dat"
+    )
+    return {
+        name: (item.file, item.shape, [t.text for t in item.tokens]) for name, item in layout.items.items()
+    }
 
 
 def test_places_follow_sums_ragged_rows_and_other_files():
@@ -51,7 +55,10 @@ def test_places_follow_sums_ragged_rows_and_other_files():
 @pytest.mark.parametrize(
     ("section", "message"),
     [
-        ("  init_int n\n  !! if (n > 1) n = 1;\n  init_vector v(1,n)", "line 4: the size of v cannot be worked out"),
+        (
+            "  init_int n\n  !! if (n > 1) n = 1;\n  init_vector v(1,n)",
+            "line 4: the size of v cannot be worked out",
+        ),
         ("  init_int n\n  init_vector v(1,n)", "line 3: v takes 3 numbers, but m.dat has only 1 left"),
         ("  number a\n  !! *(ad_comm::global_datafile) >> a;", "line 3: what this reads"),
         ("  init_vectr v(1,2)", 'line 2: "init_vectr v.*" is not a declaration'),
@@ -85,13 +92,38 @@ def understand(text):
 
 
 PIECES = st.sampled_from(
-    [*"()[]{};,=+-*/\"'\\\n\r\0 .", "!!", "//", "/*", "1e999", "9**9**9", "f", "f += ", "sum(", "lyear", "é", "\n  init_vector "]
-    + ["\nFUNCTION ", "\n LOCAL_CALCS\n", "\n END_CALCS\n", "\nPARAMETER_SECTION\n", "\nREPORT_SECTION", "-2147483647"]
+    [
+        *"()[]{};,=+-*/\"'\\\n\r\0 .",
+        "!!",
+        "//",
+        "/*",
+        "1e999",
+        "9**9**9",
+        "f",
+        "f += ",
+        "sum(",
+        "lyear",
+        "é",
+        "\n  init_vector ",
+    ]
+    + [
+        "\nFUNCTION ",
+        "\n LOCAL_CALCS\n",
+        "\n END_CALCS\n",
+        "\nPARAMETER_SECTION\n",
+        "\nREPORT_SECTION",
+        "-2147483647",
+    ]
 )
 
 
 @settings(max_examples=60, deadline=None)
-@given(st.lists(st.tuples(st.integers(0, len(WHITEFISH)), st.integers(0, 12), PIECES | st.text(max_size=5)), max_size=6))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, len(WHITEFISH)), st.integers(0, 12), PIECES | st.text(max_size=5)),
+        max_size=6,
+    )
+)
 def test_a_damaged_template_gives_a_result_or_names_a_line(damage):
     text = WHITEFISH
     for at, removed, piece in damage:
@@ -117,7 +149,9 @@ def terms_of(text, constants=()):
 
 
 def test_terms_are_followed_through_the_variables_that_hold_them():
-    terms = terms_of("a = w*p - 1.e-3*q; b(2) += r/s; f = 0; f = f + a + sum(b); f += n*log(2.); cout << f;", ["n"])
+    terms = terms_of(
+        "a = w*p - 1.e-3*q; b(2) += r/s; f = 0; f = f + a + sum(b); f += n*log(2.); cout << f;", ["n"]
+    )
     assert [(t.text, t.holders, t.multipliers[:1]) for t in terms] == [
         ("w*p", ("a",), [("w", None)]),
         ("1.e-3*q", ("a",), [("q", None)]),
@@ -135,7 +169,10 @@ def test_a_variable_that_is_also_used_elsewhere_is_weighted_whole():
 
 
 def proposed(text, **data):
-    data = [proposals.Datum(name, np.array(values, float), lambda element: {"at": element}) for name, values in data.items()]
+    data = [
+        proposals.Datum(name, np.array(values, float), lambda element: {"at": element})
+        for name, values in data.items()
+    ]
     draft, uses = Draft("m", "m.tpl"), proposals.Uses(text, terms_of(text, [d.name for d in data]), True)
     proposals.add_data(draft, data, uses, Naming([*code.names(text), *(d.name for d in data)]))
     return {entry.key: entry for entry in draft.entries}
@@ -153,7 +190,10 @@ def test_years_counts_switches_and_check_values_are_never_scaled():
 
 def test_a_normalising_term_is_weighted_with_its_squares():
     entries = proposed("f += n*log_sigma; f += norm2(r)/exp(2*log_sigma); f += square(m);", n=3)
-    assert [entry.fields["terms"] for entry in entries.values() if entry.table == "components"] == [[1, 2], [3]]
+    assert [entry.fields["terms"] for entry in entries.values() if entry.table == "components"] == [
+        [1, 2],
+        [3],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ from sensitivity.own_models.importing.terms import Term, objective_terms
 from sensitivity.own_models.problem import DEFAULT_SECONDS
 from sensitivity.own_models.roles import LAST_YEAR
 from sensitivity.own_models.schema import Source
+from sensitivity.own_models.unit import OwnUnit
 from sensitivity.protocol import Request
 
 _WRITTEN = ("par", "std", "rep", "eva", "log", "cor", "bar", "bin", "psv", "cpp", "htp", "obj", "o", "exe")
@@ -353,18 +354,19 @@ class _Import:
             return
         scalars[name].role = LAST_YEAR
         try:
-            problem = proof.loaded(self.draft, self.files).peeled(1).problem()
-            with problem.running(problem.message(Request()), DEFAULT_SECONDS, probes.NO_FIT) as (
-                folder,
-                ended,
-            ):
-                if ended.failure or par_in(folder, self.stem) is None:
-                    raise NotApplicable(ended.failure or "it wrote no .par")
+            unit = proof.loaded(self.draft, self.files)
+            if self._at_starts(unit.peeled(1)) == self._at_starts(unit):
+                raise NotApplicable("the objective stays the same")
         except NotApplicable as reason:
             scalars[name].role = None
-            self.draft.remarks.append(
-                f"It has no peels, since it does not run with {name} one less: {reason}."
-            )
+            self.draft.remarks.append(f"It has no peels, since {name} cannot be made one less: {reason}.")
+
+    def _at_starts(self, unit: OwnUnit) -> float:
+        problem = unit.problem()
+        with problem.running(problem.message(Request()), DEFAULT_SECONDS, probes.NO_FIT) as (folder, ended):
+            if ended.failure or (par := par_in(folder, self.stem)) is None:
+                raise NotApplicable(ended.failure or "it wrote no .par")
+        return par.objective
 
 
 def _agree(objective: float, original: Par) -> bool:

@@ -28,7 +28,9 @@ _FUNCTIONS |= {
     name: lambda *given, f=f: f(given[0].values() if isinstance(given[0], dict) else given)
     for name, f in (("sum", sum), ("max", max), ("min", min))
 }
-_TARGET = re.compile(r"(?<![\w.])(\w++)(?=\s*+(?:([(\[][^;=]{0,80}[)\]]\s*)?[-+*/]?=(?!=)|\+\+|--|\.\s*fill))|(?:\+\+|--)\s*(\w+)")
+_TARGET = re.compile(
+    r"(?<![\w.])(\w++)(?=\s*+(?:([(\[][^;=]{0,80}[)\]]\s*)?[-+*/]?=(?!=)|\+\+|--|\.\s*fill))|(?:\+\+|--)\s*(\w+)"
+)
 
 
 class Unknown(Exception):
