@@ -165,6 +165,12 @@ class OwnProblem:
         declared = request.details and request.start is None and not request.hold
         if declared and fit.ok and self.model.settings.is_admb and self.model.record is None:
             fit = self._audited(fit, request.seconds)
+        given = self.model.settings.parameters
+        if request.details and (
+            idle := [p.path for p in self.parameters if given[p.path].ignores_start and not p.fixed]
+        ):
+            ignored = list(dict.fromkeys([*fit.details.get("ignored_starts", ()), *idle]))
+            fit = replace(fit, details=fit.details | {"ignored_starts": ignored})
         return replace(fit, details=fit.details | {"log": ended.log}) if ended.log else fit
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 import pytest
 
+import sensitivity
 from sensitivity import load_unit
 from sensitivity.errors import InputError, NotApplicable
 from sensitivity.files.admb.par import is_fitted
@@ -10,6 +11,7 @@ from sensitivity.protocol import Request
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import plan
 
+ONE = sensitivity.Resources(jobs=1)
 ROLES = {
     "y = { start": 'y = { role = "natural_mortality.log_m", start',
     "survey = 1": 'survey = { value = 1, role = "fleets.TN.catch.emphasis" }  # assumed',
@@ -105,3 +107,19 @@ def test_unbounded_parameters_get_random_starts(own):
     unit = load_unit(own("python", {", bounds = [-2, 2]": "", ", bounds = [0, 5]": ""}))
     starts = unit.problem().random_starts(10, 1)
     assert len({start["x"] for start in starts}) == 10 and all(abs(start["y"] - 1) < 1 for start in starts)
+
+
+def test_a_fixed_parameter_that_the_model_never_uses_is_not_shown_as_no_effect(own):
+    folder = own("python", {"[inputs]": "z = { start = 2, fixed = true }\n[inputs]"})
+    script = folder / "valley.py"
+    script.write_text(
+        script.read_text()
+        + "\nfull = model\ndef model(r):\n    r['parameters'].pop('z')\n    return full(r)\n"
+    )
+    runs = sensitivity.run(folder, only="z-start-up", starts=0, resources=ONE).data["runs"]
+    assert runs.reason.tolist()[1:] == ["the model does not use z"]
+
+
+def test_a_profile_that_the_program_cannot_hold_says_what_would_work(own):
+    with pytest.raises(InputError, match="x cannot be profiled.*sensitivity import"):
+        sensitivity.profile(own("admb"), "x", points=2, resources=ONE)

@@ -4,9 +4,30 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from sensitivity.analyses.battery.results import Verdict
-from sensitivity.protocol import Fit, Problem
+from sensitivity.protocol import Fit, Problem, name_elements
+from sensitivity.scenarios.generate import Planned
 
 _FEWEST = 2
+
+
+def unless_idle(planned: Planned, problem: Problem, baseline: Fit, fit: Fit | None) -> Planned:
+    """A change is `na` if it moves only a start that never arrives, or a fixed value that nothing uses."""
+    if problem.compiled or planned.problem is None or fit is None:
+        return planned
+    before = {parameter.path: parameter for parameter in problem.parameters}
+    path = planned.scenario.subject.removesuffix(".start")
+    new = next((parameter for parameter in planned.problem.parameters if parameter.path == path), None)
+    if (
+        new is None
+        or path not in before
+        or (new.bounds, new.fixed) != (before[path].bounds, before[path].fixed)
+    ):
+        return planned
+    if planned.same_objective and path in baseline.details.get("ignored_starts", ()):
+        return Planned(planned.scenario, None, f"the model overwrites the start of {new.label}")
+    if new.fixed and fit.ok and (fit.objective, fit.quantities) == (baseline.objective, baseline.quantities):
+        return Planned(planned.scenario, None, f"the model does not use {new.label}")
+    return planned
 
 
 def checked(
@@ -22,6 +43,26 @@ def checked(
     """
     if problem.compiled or not baseline.ok:
         return verdict
+    if ignored := baseline.details.get("ignored_starts"):
+        names = name_elements(
+            [parameter.label for parameter in problem.parameters if parameter.path in ignored]
+        )
+        worst = verdict.name not in ("stable", "caution")
+        return replace(
+            verdict,
+            name=verdict.name if worst else "caution",
+            evidence=[
+                f"The model overwrites the start of {names}, so no other start of that was tested.",
+                *verdict.evidence,
+            ],
+            brief=verdict.brief
+            if worst
+            else "the model overwrites some start values, so those were not tested",
+            action=verdict.action if worst else "let the model keep the start values that it is given",
+            next_step=verdict.next_step
+            if worst
+            else "Set those starts in the INITIALIZATION_SECTION or the .pin, or import the template with ADMB on the PATH. Then run again.",
+        )
     moved = [*random, *(fit for other, fit in changed if _starts(other) != _starts(problem))]
     if len(moved) < _FEWEST or any(_digits(fit) != _digits(baseline) for fit in moved):
         return verdict

@@ -36,6 +36,8 @@ def battery(
     ]
     baseline, *fits = yield [Task(problem, Request(details=True)), *map(Task, problems.values()), *searches]
     declared, searched = dict(zip(problems, fits, strict=False)), fits[len(problems) :]
+    plans = [ignored_starts.unless_idle(p, problem, baseline, declared.get(p.scenario.id)) for p in plans]
+    problems = {p.scenario.id: p.problem for p in plans if p.problem}
 
     same = {p.scenario.id: declared[p.scenario.id] for p in plans if p.same_objective}
     again = [name for name in problems if name not in same and baseline.ok]

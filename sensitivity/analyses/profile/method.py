@@ -57,6 +57,10 @@ def find_subject(unit: Unit, name: str) -> Subject:
     matches = (
         [name] if name in elements else [e for e in elements if f".{e}".lower().endswith(f".{name}".lower())]
     )
+    # A parameter with a role also answers to its own name.
+    matches = matches or [
+        e for p in parameters for e in p.element_names() if p.label + e[len(p.path) :] == name
+    ]
     if len(matches) == 1:
         return elements[matches[0]]
     if matches:
@@ -117,6 +121,11 @@ def profile(
     tasks += [(v, axis.task(v, baseline)) for v in values if baseline.estimates or not starts]
     tried = yield [task for _, task in tasks]
     fits = [best_first(f for (at, _), f in zip(tasks, tried, strict=True) if at == v)[0] for v in values]
+    if all(fit.status == "na" for fit in tried):
+        raise InputError(
+            f"{name} cannot be profiled, since {tried[0].reason}. Profile a scalar, in a unit that "
+            '"sensitivity import" made of the template with ADMB on the PATH, or give the scalar phase_at.'
+        )
 
     changed = [i for i, fit in enumerate(fits) if fit.ok]
     while changed:  # a lower basin spreads to its neighbours until it is no longer the lowest

@@ -36,9 +36,11 @@ _WRITTEN = ("par", "std", "rep", "eva", "log", "cor", "bar", "bin", "psv", "cpp"
 _LAST_YEAR = (r"^(l|last|end|term|terminal|final)_?(year|yr)$", r"^l\w?(year|yr)$", r"^n_?(years?|yrs?)$")
 _MOST_PARTS = 12  # a longer vector of parameters is split only where its limits differ
 _LOST = (
-    "There is no admb on the PATH, so the executable is used as it is. Bounds and phases that are compiled in "
-    "cannot change, nor can weights that are not in the data, and a start that the template overwrites is not "
-    "tested. To have those, put ADMB on the PATH and import again."
+    "So the executable is used as it is. Bounds and phases that are compiled in cannot change, nor can weights that "
+    "are not in the data, and a start that the template overwrites is not tested."
+)
+_STALE = (
+    "The executable beside the template gives another objective, so it may be out of date. It was not used."
 )
 
 
@@ -49,7 +51,7 @@ def import_template(path: Path, name: str, say: proof.Say = lambda text: None) -
         raise InputError(
             f"{path}, line {line}: no init_ parameter is declared, so ADMB has nothing to fit. Check that this is the model."
         )
-    beside = [path.with_suffix(ending) for ending in (".dat", ".DAT", ".pin", ".PIN")]
+    beside = [path.with_suffix(ending) for ending in (".dat", ".DAT", ".pin", ".PIN", ".exe", "")]
     with sandbox.copied(path.parent, [path, *beside]) as work:
         return _Import(path, template, Draft(name, path.name), work, say).run()
 
@@ -68,17 +70,26 @@ class _Import:
         theirs = self._gather()
         original, program = self._original(theirs)
         if self.is_private:
-            program = self._private_copy()
-            outputs = self._fitted(program)
-            if theirs and not _agree(outputs.private.flat("fit")[0], original):
+            try:
+                copy = self._private_copy()
+                outputs = self._fitted(copy)
+            except InputError as error:
+                self.is_private = False
                 self.draft.remarks.append(
-                    "The executable beside the template gives another objective, so it may be out of date. It was not used."
+                    f"No private copy could be made. {str(error).partition('. Check')[0]}. {_LOST}"
                 )
-                original, _ = self._original(None)
                 outputs = self._fitted(program)
+            else:
+                if program is theirs and not _agree(outputs.par.objective, original):
+                    self.draft.remarks.append(_STALE)
+                    original, _ = self._original(None)
+                    outputs = self._fitted(copy)
+                program = copy
         else:
             outputs = Outputs(self.work, self.stem)
-            self.draft.remarks.append(_LOST)
+            self.draft.remarks.append(
+                f"There is no admb on the PATH. {_LOST} To have those, put ADMB on the PATH and import again."
+            )
         self.files[program[0]] = program[1]
         self.say("Proving that starts arrive, and finding what the model uses")
         record = self._describe(outputs)
