@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats, Mask
+from sensitivity.fitting.curvature import Curvature
 from sensitivity.fitting.search import End
 from sensitivity.fitting.space import Objective, Space, View
 from sensitivity.protocol import GRADIENT_LIMIT
 
 # Below this curvature the standard error is over 100 large moves, and within rounding of infinite.
 SINGULAR = 1e-4
+_DOUBTFUL = 0.5
 _HOLDING = 1e-6  # a bound that resists less than this is not what keeps a parameter there
 
 
@@ -38,42 +40,54 @@ def _loose(space: Space, end: End) -> tuple[Mask, Floats]:
     return space.free & ~space.iterated & ~held, gradient
 
 
-def _curvatures(objective: Objective, space: Space, end: End, loose: Mask) -> tuple[View, Floats, Floats]:
+def _among(objective: Objective, space: Space, end: End, loose: Mask) -> tuple[View, Floats]:
     assert end.hessian is not None
-    view, kept = View(objective, space, end.x, loose), loose[space.free]
-    if end.modes and kept.all():
-        curvature, directions = (part.copy() for part in end.modes)
-    else:
-        curvature, directions = view.modes(end.hessian[np.ix_(kept, kept)])
-    # Forward differences blur the smallest curvatures, so those are measured again both ways.
-    doubtful = min(int((curvature < 0.5).sum()), 40)
+    kept = loose[space.free]
+    return View(objective, space, end.x, loose), end.hessian if kept.all() else end.hessian[
+        np.ix_(kept, kept)
+    ]
+
+
+def _curvatures(view: View, hessian: Floats) -> tuple[Floats, Floats]:
+    curvature, directions = view.modes(hessian)
+    # The Hessian is from just before the last step, so the smallest curvatures are measured again at the end.
+    doubtful = min(int((curvature < _DOUBTFUL).sum()), 40)
     if doubtful:
         basis, h = directions[:, :doubtful], 1e-4
         bends = np.array([view(view.start + h * v)[1] - view(view.start - h * v)[1] for v in basis.T])
         small = np.nan_to_num(bends @ basis / (2 * h), posinf=0.0, neginf=0.0)
         curvature[:doubtful], turn = np.linalg.eigh((small + small.T) / 2)
         directions[:, :doubtful] = basis @ turn
-    return view, curvature, directions
+    return curvature, directions
 
 
 def examine(objective: Objective, space: Space, end: End) -> Examination:
     loose, gradient = _loose(space, end)
     size = np.where(loose, np.abs(gradient), 0.0)
-    steep = [int(i) for i in np.argsort(-size, kind="stable") if not size[i] < GRADIENT_LIMIT]
-    view, curvature, directions = _curvatures(objective, space, end, loose)
+    order = np.argsort(-size, kind="stable")
+    steep = order[~(size[order] < GRADIENT_LIMIT)].tolist()
+    bounded = space.free & ~space.iterated & ((end.x <= space.lower) | (end.x >= space.upper))
+    on_bound = {int(i): "lower" if end.x[i] <= space.lower[i] else "upper" for i in np.flatnonzero(bounded)}
+    view, hessian = _among(objective, space, end, loose)
+    if Curvature(view).exceeds(hessian, _DOUBTFUL):
+        return Examination(float(size.max()), steep, True, False, [], on_bound)
+    curvature, directions = _curvatures(view, hessian)
     fading = (directions[space.may_vanish[loose]] ** 2).sum(axis=0) > 0.99
     failing = curvature <= np.where(fading, 0.0, SINGULAR)
     blame = (directions[:, failing] ** 2).sum(axis=1)
     weak = [int(view.index[i]) for i in np.argsort(-blame, kind="stable") if blame[i] > 0.05 * blame.max()]
-    bounded = space.free & ~space.iterated & ((end.x <= space.lower) | (end.x >= space.upper))
-    on_bound = {int(i): "lower" if end.x[i] <= space.lower[i] else "upper" for i in np.flatnonzero(bounded)}
     saddle = bool((curvature < -100 * SINGULAR).any())
     return Examination(float(size.max()), steep, not failing.any(), saddle, weak, on_bound)
 
 
 def covariance_root(objective: Objective, space: Space, end: End) -> Floats:
     """A matrix R, with a row for every parameter, such that R R' is their covariance."""
-    view, curvature, directions = _curvatures(objective, space, end, _loose(space, end)[0])
-    root = np.zeros((end.x.size, curvature.size))
-    root[view.index] = view.step[:, None] * directions / np.sqrt(curvature)
+    view, hessian = _among(objective, space, end, _loose(space, end)[0])
+    if (inverse := Curvature(view)).exceeds(hessian, _DOUBTFUL) and inverse.renew(hessian):
+        axes = inverse.root()
+    else:
+        curvature, directions = _curvatures(view, hessian)
+        axes = directions / np.sqrt(curvature)
+    root = np.zeros((end.x.size, axes.shape[1]))
+    root[view.index] = view.step[:, None] * axes
     return root

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats
+from sensitivity.fitting.curvature import RADIUS, Curvature
 from sensitivity.fitting.space import View
-
-RADIUS = 1.0  # the longest step, in large moves; longer ones jump between basins
 
 
 class Point(NamedTuple):
@@ -20,14 +19,7 @@ class Point(NamedTuple):
 def at(view: View, y: Floats) -> Point:
     """The value is infinite wherever it or the gradient is not a number."""
     value, gradient = view(y)
-    return Point(y, value if math.isfinite(value + gradient @ gradient) else math.inf, gradient)
-
-
-def safe_inverse(curvature: Floats, directions: Floats, gradient: Floats) -> Floats:
-    """A positive inverse Hessian whose step along each direction stays within the radius."""
-    floor = np.maximum(np.abs(gradient @ directions) / RADIUS, 1e-6)
-    root = directions / np.sqrt(np.maximum(np.abs(curvature), floor))
-    return np.asarray(root @ root.T)
+    return Point(y, value if math.isfinite(value + gradient.dot(gradient)) else math.inf, gradient)
 
 
 def bounded_step(view: View, point: Point, inverse: Floats) -> Floats:
@@ -75,8 +67,7 @@ def moved(view: View, y: Floats, step: Floats) -> Point:
     return at(view, np.minimum(np.maximum(y + step, view.lower), view.upper))
 
 
-def _line_search(view: View, point: Point, step: Floats, slope: float) -> Point | None:
-    longest = RADIUS / np.abs(step).max()
+def _line_search(view: View, point: Point, step: Floats, slope: float, longest: float) -> Point | None:
     length = min(1.0, longest)
     for attempt in range(25):  # noqa: B007
         trial = moved(view, point.y, length * step)
@@ -87,7 +78,7 @@ def _line_search(view: View, point: Point, step: Floats, slope: float) -> Point 
         length = min(max(best, 0.1 * length), 0.5 * length)
     else:
         return None
-    while attempt == 0 and trial.gradient @ step < 0.7 * slope:  # still steep: go further
+    while attempt == 0 and trial.gradient.dot(step) < 0.7 * slope:  # still steep: go further
         further = min(4 * length, longest, reach(view, point.y, step))
         if further < 1.2 * length or not (beyond := moved(view, point.y, further * step)).value < trial.value:
             break
@@ -96,25 +87,22 @@ def _line_search(view: View, point: Point, step: Floats, slope: float) -> Point 
 
 
 def descend(
-    view: View, point: Point, inverse: Floats, tolerance: float, iterations: int
+    view: View, point: Point, inverse: Curvature, tolerance: float, iterations: int
 ) -> tuple[Point, bool]:
     """Steps until the predicted gain is below `tolerance`; says whether that was reached."""
-    left, right = np.empty((2, view.size)), np.empty((2, view.size))
-    update = np.empty_like(inverse)
+    inverse.stand_at(point.y, point.gradient)
     for _ in range(iterations):
-        step = bounded_step(view, point, inverse)
-        slope = float(point.gradient @ step)
+        step, largest = inverse.newton_step()
+        if largest < 0:
+            step = bounded_step(view, point, inverse.matrix)
+            largest = float(np.abs(step).max())
+        slope = float(point.gradient.dot(step))
         if not -slope > tolerance:
             return point, True
-        trial = _line_search(view, point, step, slope)
+        trial = _line_search(view, point, step, slope, RADIUS / largest)
         if trial is None:
             return point, True
-        s, change = trial.y - point.y, trial.gradient - point.gradient
-        point, bend = trial, float(s @ change)
-        if bend > 1e-10 * -slope:
-            mapped = inverse @ change
-            left[0] = right[1] = s
-            left[1] = right[0] = (0.5 * (1 + (change @ mapped) / bend) * s - mapped) / bend
-            inverse += np.matmul(left.T, right, out=update)
+        point = trial
+        inverse.move_to(point.y, point.gradient, 1e-10 * -slope)
     view.check_time()
     return point, False

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats, Mask
-from sensitivity.fitting.descent import Point, at, bounded_step, descend, moved, reach, safe_inverse
+from sensitivity.fitting.curvature import Curvature
+from sensitivity.fitting.descent import Point, at, bounded_step, descend, moved, reach
 from sensitivity.fitting.space import Objective, Space, View
 
 ROUGH = 0.05  # predicted gain at which an early phase hands over
@@ -21,7 +22,6 @@ class End(NamedTuple):
     value: float
     gradient: Floats
     hessian: Floats | None  # over the free parameters, in large moves; None if it never began
-    modes: tuple[Floats, Floats] | None = None  # of that Hessian, if they are at hand
 
 
 def minimise(objective: Objective, space: Space, phased: bool, deadline: float = math.inf) -> End:
@@ -39,9 +39,9 @@ def _through(
     """Through these early phases, then with every parameter free."""
     for done, phase in enumerate(phases, 1):
         view = View(objective, space, x, space.free & (space.phase <= phase), deadline)
-        point = at(view, view.start)
+        point, inverse = at(view, view.start), Curvature(view)
         for _ in range(4):
-            inverse = safe_inverse(*view.modes(view.hessian(point.y, point.gradient)), point.gradient)
+            inverse.make_safe(view.hessian(point.y, point.gradient), point.gradient)
             point, settled = descend(view, point, inverse, ROUGH, _patience(view))
             if settled:
                 break
@@ -54,9 +54,9 @@ def _through(
             lowest = min(end.value for end in ends)
             return next((end for end in ends if end.value < lowest + 1e-6), ends[0])
     view = View(objective, space, x, space.free, deadline)
-    point, hessian, modes = _finish(view, space)
+    point, hessian = _finish(view, space)
     x = view.full(point.y)
-    return End(x, *objective(x), hessian, modes)
+    return End(x, *objective(x), hessian)
 
 
 def _stranded(view: View, point: Point, space: Space) -> Mask:
@@ -73,33 +73,33 @@ def _stranded(view: View, point: Point, space: Space) -> Mask:
 
 
 def _patience(view: View) -> int:
-    """Steps between fresh Hessians, which each cost a gradient for every parameter."""
+    """Steps before the search starts afresh from a Hessian, even one that is not positive definite."""
     return 30 + view.size // 2
 
 
-def _finish(view: View, space: Space) -> tuple[Point, Floats, tuple[Floats, Floats] | None]:
+def _finish(view: View, space: Space) -> tuple[Point, Floats]:
     """Descends until a fresh Hessian, which the checks need anyway, finds nowhere to go."""
-    point = at(view, view.start)
-    idle = 0
+    point, inverse, idle = at(view, view.start), Curvature(view), 0
     for _ in range(ROUNDS):
         hessian, origin = view.hessian(point.y, point.gradient), point
         if view.size == len(view.groups):
-            return point, hessian, None
-        curvature, directions = view.modes(hessian)
-        inverse = safe_inverse(curvature, directions, point.gradient)
+            return point, hessian
+        inverse.make_safe(hessian, point.gradient)
         point, settled = descend(view, point, inverse, FINE, _patience(view))
         if settled:
-            point = _polish(view, point, inverse)
+            point = _polish(view, point, inverse.matrix)
         if settled and origin.value - point.value < 1e-5:
-            point = _escape(view, point, directions[:, curvature < WEAK][:, :6])
+            if not inverse.exceeds(hessian, WEAK):
+                curvature, directions = view.modes(hessian)
+                point = _escape(view, point, directions[:, curvature < WEAK][:, :6])
             point = _let_vanish(view, point, space.may_vanish[view.index] & (hessian.diagonal() < WEAK))
             point = _let_empty(view, point, space, hessian.diagonal() < WEAK)
             if np.abs(point.y - origin.y).max() < 1e-3:
-                return point, hessian, (curvature, directions)
+                return point, hessian
         idle = idle + 1 if origin.value - point.value < 1e-6 else 0
         if idle == 3 or (space.iterated[view.index] & (point.y <= view.lower)).any():
             break
-    return point, view.hessian(point.y, point.gradient), None
+    return point, view.hessian(point.y, point.gradient)
 
 
 def _polish(view: View, point: Point, inverse: Floats) -> Point:

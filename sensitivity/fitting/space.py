@@ -26,7 +26,7 @@ class Space:
     step: Floats  # a large move
     phase: Ints
     free: Mask
-    group: Ints  # parameters with the same group, 0 or more, sum to zero
+    group: Ints  # neighbours with the same group, 0 or more, sum to zero
     may_vanish: Mask  # the objective may level off towards the lower bound
     iterated: Mask  # an sd that counts as known in the checks
     # Log numbers of fish, as deviations that sum to zero and the scale that they are added to.
@@ -64,7 +64,8 @@ class View:
         self.start = x[chosen] / self.step
         self.size = self.index.size
         group = space.group[chosen]
-        self.groups = [np.flatnonzero(group == g) for g in sorted(set(group.tolist()) - {-1})]
+        members = (np.flatnonzero(group == g) for g in sorted(set(group.tolist()) - {-1}))
+        self.groups = [slice(int(each[0]), int(each[-1]) + 1) for each in members]
 
     def __call__(self, y: Floats) -> tuple[float, Floats]:
         self._x[self.index] = y * self.step
@@ -112,12 +113,18 @@ class View:
         rows = np.nan_to_num((rows * self.step - gradient) / h, posinf=0.0, neginf=0.0)
         return np.asarray((rows + rows.T) / 2)
 
-    def modes(self, hessian: Floats) -> tuple[Floats, Floats]:
-        """Curvatures, smallest first, and their directions, among moves that keep the sums."""
+    def within(self, hessian: Floats) -> Floats:
+        """The Hessian among moves that keep the sums. Those that do not get a curvature above all others."""
+        if not self.groups:
+            return hessian
         within = self.centred(self.centred(hessian).T)
         out_of_the_way = 2 * np.abs(within).sum(axis=0).max(initial=0.0) + 1
         for members in self.groups:
-            within[np.ix_(members, members)] += out_of_the_way / members.size
-        curvature, directions = np.linalg.eigh(within)
+            within[members, members] += out_of_the_way / (members.stop - members.start)
+        return within
+
+    def modes(self, hessian: Floats) -> tuple[Floats, Floats]:
+        """Curvatures, smallest first, and their directions, among moves that keep the sums."""
+        curvature, directions = np.linalg.eigh(self.within(hessian))
         kept = self.size - len(self.groups)
         return curvature[:kept], directions[:, :kept]

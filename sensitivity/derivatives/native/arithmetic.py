@@ -1,11 +1,11 @@
 """PyTensor's scalar operations as LLVM instructions.
 
-exp and log are written out, not called, so that a loop over cells runs four at a time, and so that
-every system gives the same digits.
+exp and log are written out, not called, so that a loop over cells runs eight at a time, and needs
+no maths library.
 """
 
 import math
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -13,6 +13,7 @@ from llvmlite import ir
 DOUBLE, LONG = ir.DoubleType(), ir.IntType(64)
 Value = Any  # an LLVM value, or a float that is known already
 
+FUSED = ("contract",)  # a product and a sum may be one instruction; nothing is reordered
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _COMPARISONS = {"gt": ">", "lt": "<", "ge": ">=", "le": "<=", "eq": "=="}
@@ -44,13 +45,13 @@ class Arithmetic:
         unknown = [term for term in terms if not isinstance(term, float)]
         known = float(sum(term for term in terms if isinstance(term, float)))
         rest = unknown + [self.typed(known)] * (known != 0)
-        return reduce(self._builder.fadd, rest) if unknown else known
+        return reduce(partial(self._builder.fadd, flags=FUSED), rest) if unknown else known
 
     def mul(self, *factors: Value) -> Value:
         unknown = [factor for factor in factors if not isinstance(factor, float)]
         known = float(math.prod(factor for factor in factors if isinstance(factor, float)))
         rest = unknown + [self.typed(known)] * (known != 1)
-        return reduce(self._builder.fmul, rest) if unknown and known else known
+        return reduce(partial(self._builder.fmul, flags=FUSED), rest) if unknown and known else known
 
     def neg(self, a: Value) -> Value:
         return self("mul", a, -1.0)

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sensitivity.derivatives.native import loops
-from sensitivity.derivatives.native.arithmetic import DOUBLE, LONG
+from sensitivity.derivatives.native.arithmetic import DOUBLE, FUSED, LONG
 from sensitivity.derivatives.native.kernel import LANES
 
 _VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -27,8 +27,11 @@ def add_scaled(_: Any, count: Any, factor: Any, x: Any, i: Any, y: Any, j: Any) 
         for lane in range(LANES):
             factors = b.insert_element(factors, factor, _LANE(lane))
         with cgutils.for_range_slice(b, LONG(0), count, LONG(LANES)) as (k, _):
-            target, more = _lanes(b, y, j, k), b.fmul(factors, b.load(_lanes(b, x, i, k), align=8))
-            b.store(b.fadd(b.load(target, align=8), more), target, align=8)
+            target, more = (
+                _lanes(b, y, j, k),
+                b.fmul(factors, b.load(_lanes(b, x, i, k), align=8), flags=FUSED),
+            )
+            b.store(b.fadd(b.load(target, align=8), more, flags=FUSED), target, align=8)
 
     return types.void(types.int64, types.float64, x, types.int64, y, types.int64), write
 
@@ -39,8 +42,10 @@ def dot(_: Any, count: Any, x: Any, i: Any, y: Any, j: Any) -> Any:
         count, x, i, y, j = arguments
         sums = cgutils.alloca_once_value(b, _VECTOR(None))
         with cgutils.for_range_slice(b, LONG(0), count, LONG(LANES)) as (k, _):
-            products = b.fmul(b.load(_lanes(b, x, i, k), align=8), b.load(_lanes(b, y, j, k), align=8))
-            b.store(b.fadd(b.load(sums), products), sums)
+            products = b.fmul(
+                b.load(_lanes(b, x, i, k), align=8), b.load(_lanes(b, y, j, k), align=8), flags=FUSED
+            )
+            b.store(b.fadd(b.load(sums), products, flags=FUSED), sums)
         parts = [b.extract_element(b.load(sums), _LANE(lane)) for lane in range(LANES)]
         while len(parts) > 1:
             parts = [b.fadd(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]

@@ -5,12 +5,21 @@ from llvmlite import ir
 from sensitivity.derivatives.formula import Formula
 from sensitivity.derivatives.native import symbolic
 from sensitivity.derivatives.native.arithmetic import DOUBLE, LONG, Arithmetic
+from sensitivity.derivatives.native.kernel import LANES
 
 _FLOATS = DOUBLE.as_pointer()
 # The count; all values; each cell's sources among them; its data; then the outputs, by order.
 SIGNATURE = ir.FunctionType(
     ir.VoidType(), [LONG, _FLOATS, ir.IntType(32).as_pointer(), _FLOATS, *[_FLOATS] * 4]
 )
+
+
+def _in_lanes(module: ir.Module, number: int) -> ir.MDValue:
+    """Asks for a loop to run several cells at a time. LLVM wants such a node to begin with itself."""
+    width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
+    node = module.add_metadata([f"loop {number}", width])
+    node.operands = (node, width)
+    return node
 
 
 def module(formula: Formula, name: str) -> str:
@@ -43,6 +52,8 @@ def module(formula: Formula, name: str) -> str:
         following = b.add(cell, LONG(1), flags=["nsw"])
         cell.add_incoming(LONG(0), entry)
         cell.add_incoming(following, body)
-        b.cbranch(b.icmp_signed("<", following, count), body, end)
+        again = b.cbranch(b.icmp_signed("<", following, count), body, end)
+        if not formula.recursive and highest < 3:
+            again.set_metadata("llvm.loop", _in_lanes(result, highest))
         ir.IRBuilder(end).ret_void()
     return str(result)
