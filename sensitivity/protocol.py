@@ -13,6 +13,7 @@ from sensitivity.arrays import Floats
 Estimates = dict[str, float | dict[str, float]]
 
 GRADIENT_LIMIT = 0.01
+LEAST_HARVEST_SHARE = 0.001  # a fit whose harvest never reaches this share of its biomass has run away
 SD_RATIO_LIMITS = (0.98, 1.02)
 
 

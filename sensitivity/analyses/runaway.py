@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from sensitivity.protocol import Fit
+from sensitivity.protocol import LEAST_HARVEST_SHARE, Fit
 
 LARGEST_GROWTH = 20.0  # of mean biomass, over the baseline's
-LEAST_HARVEST_SHARE = 0.001
 EXPLAINED = "the data no longer fix the population's size"
 REASON = f"it ran away, so that {EXPLAINED}"
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sensitivity.catch_at_age import projection, uninformed
-from sensitivity.catch_at_age.checks import FaultFound
 from sensitivity.catch_at_age.data import Assessment
 from sensitivity.catch_at_age.outputs import Outputs
 from sensitivity.catch_at_age.problem import CatchAtAge
@@ -26,8 +25,6 @@ from sensitivity.catch_at_age.schema import Fleet
 def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
     """Raises FaultFound where the settings do not make a model. `held` is for its own second pass."""
     settings = unit.settings
-    if settings.estimation.method == "laplace":
-        raise FaultFound("estimation.method", "this version cannot fit it. Remove it")
     program = Program(settings.variance, settings.estimation.method == "laplace", held or ())
     background = mortality.background(unit, program)
     entrants = recruitment.build(unit, program)

@@ -15,12 +15,13 @@ from sensitivity.catch_at_age.uncertainty import standard_errors
 from sensitivity.fitting import checks, search
 from sensitivity.fitting.search import End
 from sensitivity.fitting.space import Objective
-from sensitivity.protocol import Request, name_elements
+from sensitivity.protocol import LEAST_HARVEST_SHARE, Request, name_elements
 
 if TYPE_CHECKING:
     from sensitivity.catch_at_age.problem import CatchAtAge
 
 _ROUNDS = 30  # of holding a quantity
+_RETRIES = 4
 
 
 class Penalised:
@@ -37,7 +38,7 @@ class Penalised:
         space, problem = self.space, self.problem
         end = self._minimise(space.start, self.request.phased)
         if end.hessian is not None:
-            return end
+            return self._unless_runaway(end)
         start = np.where(space.free, starts.nearest_plausible(problem.blocks, space.start), space.start)
         moved = [name for name, a, b in zip(problem.names, start, space.start, strict=True) if a != b]
         self.notes.append(
@@ -46,6 +47,31 @@ class Penalised:
         end = self._minimise(start, self.request.phased) if moved else end
         if end.hessian is None:
             raise Unsolved(self._why_no_start(end.x))
+        return end
+
+    def _unless_runaway(self, end: End) -> End:
+        """Tries again where the scale's start was ours. A start that the unit gives is the unit's to answer for."""
+        problem, space, request = self.problem, self.space, self.request
+        scale = next((b for b in problem.blocks if b.parameter.path == "population.log_scale"), None)
+        if scale is None or request.start or request.hold or scale.parameter.fixed:
+            return end
+
+        def ran_away(x: Floats) -> bool:
+            share = problem.outputs.size(self.evaluate.details(x))[1]
+            return bool(x[scale.first] >= scale.parameter.bounds[1] or share < LEAST_HARVEST_SHARE)
+
+        if scale.parameter.start[0] != scale.default.start or not ran_away(end.x):
+            return end
+        drawn = np.where(
+            space.free, starts.draw(problem.blocks, problem.trends, 2 * _RETRIES, 0), space.start
+        )
+        for start in drawn[np.argsort(drawn[:, scale.first])[:_RETRIES]]:
+            other = self._minimise(start, request.phased)
+            if other.hessian is not None and other.value < end.value and not ran_away(other.x):
+                self.notes.append(
+                    "From the default starts the population ran away. This better fit began from a smaller one."
+                )
+                return other
         return end
 
     def _minimise(self, start: Floats, phased: bool) -> End:

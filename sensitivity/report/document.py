@@ -6,7 +6,7 @@ All text is plain: each writer escapes it, so a name typed by a user can never b
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -81,6 +81,7 @@ class Row:
     cells: Sequence[Cell]
     group: str = ""  # a heading over neighbouring rows, such as the unit
     quiet: bool = False  # nothing moved, so the page may hide it
+    absent: bool = False  # it does not apply, so only the CSV file gives it a row
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,20 @@ class Table:
     @property
     def title(self) -> str:
         return f"{self.label}. {self.caption}" if self.label else self.caption
+
+    def folded(self) -> "Table":
+        """With the rows that do not apply named in one line for each group."""
+        absent: dict[str, list[str]] = {}
+        for row in (row for row in self.rows if row.absent):
+            absent.setdefault(row.group, []).append(row.cells[0].text)
+        if not absent:
+            return self
+        lines = [
+            f"Not applicable (na){f' to {group}' if group else ''}: {'; '.join(labels)}."
+            for group, labels in absent.items()
+        ]
+        rows = [row for row in self.rows if not row.absent]
+        return replace(self, rows=rows, notes=[*self.notes, *lines], empty=" ".join(lines))
 
     @property
     def grouped(self) -> bool:

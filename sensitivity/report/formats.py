@@ -47,7 +47,8 @@ def _csv_name(table: Table, document: Document) -> str:
 
 
 def files(document: Document, mapper: Mapper = _here) -> dict[str, bytes]:
-    document = with_safe_names(document)
+    whole = with_safe_names(document)
+    document = replace(whole, blocks=[b.folded() if isinstance(b, Table) else b for b in whole.blocks])
     # The workbook needs its own pictures first, and is written beside the rest.
     early, late = ([f for f in document.figures if f.in_workbook is wanted] for wanted in (True, False))
     pictures = dict(zip((f.name for f in early), mapper(plotting.png, early), strict=True))
@@ -61,7 +62,7 @@ def files(document: Document, mapper: Mapper = _here) -> dict[str, bytes]:
             f"{name}.csv": as_csv.write(rows, document.columns.get(name, ()))
             for name, rows in document.data.items()
         },
-        **{_csv_name(t, document): as_csv.write(as_csv.records(t), t.headings) for t in document.tables},
+        **{_csv_name(t, document): as_csv.write(as_csv.records(t), t.headings) for t in whole.tables},
         **{f"figures/{name}.png": png for name, png in pictures.items()},
         **{name: write(document, pictures) for name, write in WRITERS.items()},
         _WORKBOOK: workbook,

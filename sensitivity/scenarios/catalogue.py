@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sensitivity.errors import InputError, nearest, raise_all
 from sensitivity.files.disk import bundled, distinct_names
+from sensitivity.files.parameters import Bounds
 from sensitivity.files.settings import Section, TomlFile
 
 DEFAULT = "appendix-a"
@@ -52,6 +53,7 @@ class Edit(Section):
     remove: Literal[True] | None = None
     fill: float = 0.0
     fraction: bool = False
+    within: Bounds | None = None
 
     @property
     def operations(self) -> list[str]:

@@ -1,8 +1,9 @@
 """From a catalogue and a unit to the unit's scenarios."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any, Protocol, runtime_checkable
 
@@ -24,6 +25,7 @@ class Scenario:
     side: str = ""  # "+", "-", or neither
     subject: str = ""  # the path that it changes; rows with one subject stand together
     value: Any = field(default=None, compare=False)  # what it sets there, if it sets anything
+    moves: str = field(default="", compare=False)  # a fixed parameter's old and new value, in words
 
 
 BASELINE = Scenario("0", "Baseline")
@@ -187,4 +189,26 @@ def plan(unit: Unit, change: Change, catalogue: Catalogue) -> Planned:
     if isinstance(unit, _KnowsIdle) and (why := unit.why_idle(changed)):
         return Planned(scenario, None, f"{_NOTHING}: {why}")
     notes += [note for note in problem.notes if note not in baseline.notes]
+    moves = list(_fixed_moves(baseline, problem))
+    notes += [f"{label} is fixed, so this takes it from {words}." for label, words in moves]
+    scenario = replace(scenario, moves="; ".join(words for _, words in moves))
     return Planned(scenario, problem, "", problem.objective_key == baseline.objective_key, notes)
+
+
+def _fixed_moves(old: Problem, new: Problem) -> Iterator[tuple[str, str]]:
+    """A fifth of ln 0.2 is 38% of 0.2, so a value that is given as a log is shown as itself."""
+    before = {parameter.path: parameter for parameter in old.parameters if parameter.fixed}
+    for parameter in new.parameters:
+        was = before.get(parameter.path)
+        if (
+            was
+            and parameter.fixed
+            and was.labels == parameter.labels
+            and (gap := abs(parameter.start - was.start)).any()
+        ):
+            i = int(gap.argmax())
+            a, b = float(was.start[i]), float(parameter.start[i])
+            if any(part.startswith("log_") for part in parameter.path.split(".")) and max(a, b) < 700:
+                a, b = math.exp(a), math.exp(b)
+            where = f" at {parameter.labels[i]}" if parameter.labels else ""
+            yield parameter.label, f"{a:.3g} to {b:.3g}{where}"

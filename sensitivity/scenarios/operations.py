@@ -125,7 +125,8 @@ def _arithmetic(edit: Edit) -> Callable[[Floats], Floats]:
             source = np.arange(x.shape[-1]) - edit.shift_ages
             inside = (source >= 0) & (source < x.shape[-1])
             return np.where(inside, x[..., np.where(inside, source, 0)], edit.fill)
-        return x * edit.multiply if edit.multiply is not None else x + (edit.add or 0.0)
+        result = x * edit.multiply if edit.multiply is not None else x + (edit.add or 0.0)
+        return np.clip(result, *edit.within) if edit.within else result
 
     return calculate
 

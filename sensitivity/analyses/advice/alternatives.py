@@ -128,13 +128,19 @@ def _recruitment_sd(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
                 edits = {"recruitment.sd.ratio": sd.ratio * times}
             elif sd and "recruitment.emphasis" in unit.problem().components:
                 edits = sds.without_unused(unit, {"recruitment.sd": sds.value_of(sd, baseline) * times})
+            if (
+                periods := unit.settings.recruitment.sds
+            ) and "recruitment.emphasis" in unit.problem().components:
+                scaled = {years: sds.value_of(own, baseline) * times for years, own in periods.items()}
+                edits = (edits if isinstance(edits, dict) else {}) | {"recruitment.sds": scaled}
         elif isinstance(emphasis, int | float):  # on a sum of squares, this is the same change
             edits = {"recruitment.emphasis": emphasis / times**2}
         yield _edited(unit, f"recruitment-sd-{way}", f"Recruitment sd {word}", edits)
 
 
 def _natural_mortality(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
-    path, median = "natural_mortality.log_m", _value(unit, "natural_mortality.prior.median")
+    table, median = (_value(unit, f"natural_mortality.{key}") for key in ("at_age", "prior.median"))
+    path = "natural_mortality.log_m" if table is None else "natural_mortality.log_level"
     log_m = next((p for p in unit.problem().parameters if p.path == path), None)
     if median is None and (growth := _value(unit, "natural_mortality.prior.pauly")):
         from sensitivity.catch_at_age.processes.mortality import pauly
@@ -143,7 +149,11 @@ def _natural_mortality(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
     for way, words, times in (("up", "25% higher", 1.25), ("down", "20% lower", 0.8)):
         edits: dict[str, Any] | str = "M has no prior and is not fixed"
         subject = "Natural mortality"
-        if log_m and log_m.fixed:
+        if table is not None and (
+            log_m is None or log_m.fixed or (median is None and _value(unit, f"{path}.prior"))
+        ):
+            edits = {"natural_mortality.at_age": table * times}
+        elif log_m and log_m.fixed:
             start = log_m.start + math.log(times)
             edits = {f"{path}.start": start.tolist() if log_m.labels else float(start[0])}
         elif median is not None:
@@ -163,8 +173,9 @@ def _selectivity(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
         key, section, curve = path.partition(".")[2], f"{path}.selectivity", gear.selectivity.curve
         name, flat = f"selectivity-{key}", curve == "logistic"
         description = f"{key} selectivity " + ("dome-shaped" if flat else "flat-topped")
-        if curve in (None, "by_age") or gear.composition is None:
-            why = "it has no curve of its own to swap" if gear.composition else "it has no age samples"
+        aged = gear.composition or gear.numbers_at_age
+        if curve in (None, "by_age", "flat") or not aged:
+            why = "it has no curve of its own to swap" if aged else "it has no age samples"
             yield _edited(unit, name, f"{key} selectivity of another shape", why)
             continue
         unlike = curve not in ("logistic", "double_logistic")

@@ -15,7 +15,7 @@ FEWEST = 3
 
 
 def skill(data: Assessment, retro: Retro) -> Iterator[Diagnostic]:
-    forecasts = {peel.last_year + 1: _next_year(data, peel) for peel in retro.peels if peel.usable}
+    data, forecasts = data.extended, [_forecast(data.extended, peel) for peel in retro.peels if peel.usable]
     for path in data.settings.gears:
         key, fleet = path.partition(".")[2], path.startswith("fleets.")
         subject = f"{key} catch rate" if fleet else f"the {key} index"
@@ -23,11 +23,11 @@ def skill(data: Assessment, retro: Retro) -> Iterator[Diagnostic]:
             rates = _observed(data, path)[0] / (data.effort(path) if fleet else 1.0)
         observed = {year: v for year, v in zip(data.years, rates.tolist(), strict=True) if 0 < v < math.inf}
         predicted, errors, naive = {}, [], []
-        for year, by_gear in sorted(forecasts.items()):
+        for year, forecast in sorted(by_gear[key] for by_gear in forecasts if key in by_gear):
             before = [v for earlier, v in observed.items() if earlier < year]
-            if year in observed and before and by_gear.get(key, 0) > 0:
-                predicted[year] = by_gear[key]
-                errors.append(abs(math.log(observed[year] / by_gear[key])))
+            if year in observed and before and forecast > 0:
+                predicted[year] = forecast
+                errors.append(abs(math.log(observed[year] / forecast)))
                 naive.append(abs(math.log(observed[year] / before[-1])))
         if len(errors) < FEWEST or not sum(naive) > 0:
             why = (
@@ -55,10 +55,12 @@ def _observed(data: Assessment, path: str) -> tuple[Floats, bool]:
     return numbers, False
 
 
-def _next_year(data: Assessment, peel: Peel) -> dict[str, float]:
-    """Each fleet's catch for a unit of effort, and each survey's index."""
+def _forecast(data: Assessment, peel: Peel) -> dict[str, tuple[int, float]]:
+    """Each fleet's catch for a unit of effort, and each survey's index, in the first year that the peel has not seen."""
     last, y = peel.fit.details["last_year"], data.years.index(peel.last_year)
     n = advance(*(np.array(last[name]) for name in ("n", "z", "entrants")))
+    ahead = peel.fit.details.get("next_year", {"n": n, "gears": {}})
+    n = np.array(ahead["n"])
     rates = {key: np.array(rate) for key, rate in last["rate"].items()}
     efforts = {key: data.effort(f"fleets.{key}")[y : y + 2] for key in data.settings.fleets if key in rates}
     # Without both efforts, a fleet is taken to fish as it did.
@@ -69,13 +71,28 @@ def _next_year(data: Assessment, peel: Peel) -> dict[str, float]:
     found = {}
     for key, (then, now) in efforts.items():
         if then > 0 and now > 0:
-            weight = (
-                data.tables[f"fleets.{key}.weight_at_age"][y + 1]
-                if _observed(data, f"fleets.{key}")[1]
-                else 1
-            )
-            found[key] = float((f[key] / z * n * -np.expm1(-z) * weight).sum() / now)
+            measure = "biomass" if _observed(data, f"fleets.{key}")[1] else "numbers"
+            caught = f[key] / z * n * -np.expm1(-z)
+            found[key] = peel.last_year + 1, _total(data, f"fleets.{key}", measure, y + 1, caught) / now
     for key, survey in data.settings.surveys.items():
-        if key in rates:
-            found[key] = float(rates[key] @ (n * np.exp(-survey.timing * z)))
+        path, seen = f"surveys.{key}", key in ahead["gears"]
+        if key in rates and (row := y + 1 + seen) < len(data.years):
+            alive = advance(n, z, np.array(last["entrants"])) if seen else n
+            if survey.timing == "mean":
+                alive = alive * -np.expm1(-z) / z
+            elif survey.timing == "spawning":
+                of_m, of_f = (share[row] for share in data.before_spawning)
+                alive = alive * np.exp(-of_f * z - (of_m - of_f) * np.array(last["m"]))
+            else:
+                alive = alive * np.exp(-survey.timing * z)
+            found[key] = data.years[row], _total(data, path, data.measure(path), row, rates[key] * alive)
     return found
+
+
+def _total(data: Assessment, gear: str, measure: str, row: int, fish: Floats) -> float:
+    """What the gear's observed total would be. That of numbers at age leaves out the ages that it lacks."""
+    each = data.per_fish(gear, measure)[row]
+    if not data.has_total(gear):
+        last = (data.settings.gears[gear].ages or data.settings.ages)[1] - data.ages[0]
+        each = each * (data.numbers(gear)[row, np.minimum(range(len(fish)), last)] > 0)
+    return float(fish @ each)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensitivity.analyses.advice.results import Diagnostic
+from sensitivity.catch_at_age.blocks import LOG_NUMBERS
 from sensitivity.protocol import Fit
 from sensitivity.report.words import count
 
@@ -64,7 +65,10 @@ def _series(fit: Fit, held_years: int) -> Iterator[tuple[str, tuple[str, Yearly]
     """By check: the subject in words, and its residuals or steps."""
     years, process = fit.details["series"]["year"], fit.details["process_residuals"]
     if residuals := process.get("Recruitment"):
-        last = years[-1] - held_years
+        numbers: Any = fit.estimates.get("population.deviations") or fit.estimates.get(LOG_NUMBERS, {})
+        # A survey after the last catch may add a year class, which the projection does not average.
+        later = sum(label.isdigit() and int(label) > years[-1] - held_years for label in numbers)
+        residuals, last = residuals[: len(residuals) - later], years[-1] - held_years
         yield "recruitment", ("recruitment", dict(enumerate(residuals, last + 1 - len(residuals))))
     for key, gear in fit.details["gears"].items():
         survey = f"predicted_index_{key}" in fit.details["series"]
@@ -79,6 +83,10 @@ def _series(fit: Fit, held_years: int) -> Iterator[tuple[str, tuple[str, Yearly]
         seen, expected = (np.array(gear[f"{side}_ages"], float) for side in ("observed", "predicted"))
         ages = np.array(fit.details["ages"], float)
         with np.errstate(all="ignore"):
+            if "observed_numbers" in gear:
+                seen = np.nan_to_num(np.array(gear["observed_numbers"], float))
+                expected = np.array(gear["predicted_numbers"]) * (seen > 0)
+                expected /= np.where((seen > 0).sum(axis=1) > 1, expected.sum(axis=1), np.nan)[:, None]
             total = np.log(observed / predicted)
             mean_age = seen @ ages / seen.sum(axis=1) - expected @ ages
         for name, values in (("index" if survey else "catch", total), ("mean_age", mean_age)):

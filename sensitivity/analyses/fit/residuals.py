@@ -48,7 +48,7 @@ def _draw(years: list[int], ages: list[int], gears: dict[str, dict[str, Any]], f
             )
         )
         kind = (
-            "index" if gear["total_unit"] == "index" else f"catch ({plotting.short(gear['total_unit'], 8)})"
+            "index" if gear["total_unit"] == "index" else f"catch ({plotting.short(gear['total_unit'], 9)})"
         )
         total.plot(years, predicted, color=plotting.BLUE)
         total.plot(years, observed, ".", color="black", markersize=4)
@@ -67,7 +67,13 @@ def _draw(years: list[int], ages: list[int], gears: dict[str, dict[str, Any]], f
             plotting.whole_numbers(axes.xaxis, 4)
         for axes in (total, residual, mean):
             axes.locator_params("y", nbins=3)
-        sampled = sizes > 0
+        sampled, at_age = sizes > 0, "observed_numbers" in gear
+        if at_age:
+            counted, due = (np.array(gear[f"{side}_numbers"], float) for side in ("observed", "predicted"))
+            sampled, due = (counted > 0).any(axis=1), np.where(counted > 0, due, 0)
+            seen, expected = (
+                np.nan_to_num(n) / np.maximum(np.nansum(n, axis=1), 1e-300)[:, None] for n in (counted, due)
+            )
         if not sampled.any():
             mean.text(0, 0.5, "No age samples", transform=mean.transAxes)
             mean.axis("off")
@@ -78,8 +84,12 @@ def _draw(years: list[int], ages: list[int], gears: dict[str, dict[str, Any]], f
         mean.set_xlabel("Age (years)", labelpad=1)
         plotting.whole_numbers(mean.xaxis, 4)
         plotting.title(mean, "Proportion at age")
-        spread = np.sqrt(np.maximum(expected * (1 - expected), 1e-4)[sampled] / sizes[sampled, None])
-        pearson = ((seen - expected)[sampled] / spread).ravel()
+        if at_age:
+            logs = np.log(counted[sampled] / np.maximum(due[sampled], 1e-300))
+            pearson = (logs / max(float(np.sqrt(np.nanmean(logs**2))), 1e-9)).ravel()
+        else:
+            spread = np.sqrt(np.maximum(expected * (1 - expected), 1e-4)[sampled] / sizes[sampled, None])
+            pearson = ((seen - expected)[sampled] / spread).ravel()
         x, y = (grid.ravel() for grid in np.meshgrid(np.array(years)[sampled], ages, indexing="ij"))
         area = np.minimum(np.abs(pearson), _LARGEST_BUBBLE) * min(12, 450 / len(years), 150 / len(ages))
         bubbles.scatter(x[pearson > 0], y[pearson > 0], area[pearson > 0], plotting.BLUE, linewidths=0)
@@ -93,4 +103,4 @@ def _draw(years: list[int], ages: list[int], gears: dict[str, dict[str, Any]], f
         )
         bubbles.set_ylabel("Age (years)", labelpad=1)
         plotting.whole_numbers(bubbles.yaxis, 4)
-        plotting.title(bubbles, "Composition residuals")
+        plotting.title(bubbles, "Log residuals at age, scaled" if at_age else "Composition residuals")

@@ -122,7 +122,7 @@ class Draft:
 
     def filled(self, path: str, values: Floats, field: str, weights: bool = False) -> Floats:
         """A gap takes its age's values in the years on either side. So does a weight of 0 where none were caught."""
-        gaps = np.isnan(values)
+        gaps = ~(values >= 0)  # -99 and its like mark a missing value
         if weights:
             gaps |= (values == 0) & (
                 (np.fmax.accumulate(values, axis=1) > 0) | ~(values > 0).any(axis=1, keepdims=True)

@@ -37,8 +37,9 @@ def card(unit: UnitResult) -> Card:
     )
     headline = f"{quantity.label} {_value(unit)}" if _value(unit) else f"no {quantity.label}"
     if advice and advice.decision and advice.decision.last_harvest is not None:
+        taken = "caught" if "tac_discards" in unit.quantities else "landed"
         headline += (
-            f" (landed in {advice.decision.recent_years[-1]}: {rounded(advice.decision.last_harvest)})"
+            f" ({taken} in {advice.decision.recent_years[-1]}: {rounded(advice.decision.last_harvest)})"
         )
     wrong = sentences.if_wrong_line(advice, unit.headline, quantity) if advice else None
     steps = [verdict.action]

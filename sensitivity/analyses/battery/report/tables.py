@@ -60,7 +60,9 @@ def tables(run: RunResult) -> list[Table]:
 def _table(
     n: int, caption: str, columns: list[Column], rows: list[Row], empty: str = "", more: Sequence[str] = ()
 ) -> Table:
-    signs = {sign for row in rows for cell in row.cells[1:] for sign in (cell.text, cell.mark)}
+    signs = {
+        sign for row in rows if not row.absent for cell in row.cells[1:] for sign in (cell.text, cell.mark)
+    }
     notes = [" ".join([*more, *(note for sign, note in _LEGEND.items() if sign in signs)])]
     return Table(
         f"table-{n:02d}", caption, columns, rows, list(filter(None, notes)), f"Table {n}", empty=empty
@@ -135,9 +137,15 @@ def _differences(run: RunResult, n: int) -> Table:
                 for name in quantities
                 for side in sides
             ]
-            rows.append(
-                Row([text(label), *cells], unit.name, all(c.shown in ("", "0.0", "na") for c in cells))
-            )
+            moves = [
+                f"{o.scenario.moves}{f' ({side})' * (len(by_side) > 1)}"
+                for side, o in by_side.items()
+                if o.scenario.moves
+            ]
+            shown = f"{label} [fixed: {', '.join(moves)}]" if moves else label
+            quiet = all(c.shown in ("", "0.0", "na") for c in cells)
+            absent = all(outcome.fit.status == "na" for outcome in by_side.values())
+            rows.append(Row([Cell(label, shown, why=shown * bool(moves)), *cells], unit.name, quiet, absent))
     when = run.tables.get(
         n,
         "other changes were made; bounds were widened (+) and narrowed (-), and values increased (+) and decreased (-)"
