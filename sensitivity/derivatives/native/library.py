@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -68,14 +69,19 @@ def _read(path: Path) -> bytes | None:
 
 def _broken(what: str, words: str) -> SetupError:
     """Python's installer for Windows leaves out the C++ runtime that Numba and LLVM need."""
-    remedy = "Reinstall the package in a new virtual environment."
-    if any(sign in words for sign in ("DLL load failed", "llvmlite.dll", "WinError 1114")):
-        remedy = (
-            "Windows probably lacks Microsoft's C++ runtime (MSVCP140.dll), or has an old one. Install the "
-            "Microsoft Visual C++ Redistributable from https://aka.ms/vs/17/release/vc_redist.x64.exe, "
-            "then repeat the command."
+    lines = words.splitlines()
+    if unloaded := [
+        line for line in lines if re.search(r"DLL load failed|llvmlite\.dll|WinError 1114", line)
+    ]:
+        return SetupError(
+            f"{what}. Windows probably lacks Microsoft's C++ runtime (MSVCP140.dll), or has an old one. Install "
+            "the Microsoft Visual C++ Redistributable from https://aka.ms/vs/17/release/vc_redist.x64.exe, "
+            f"then repeat the command.\n{unloaded[-1]}"
         )
-    return SetupError(f"{what}. {remedy} The last words were:\n" + "\n".join(words.splitlines()[-12:]))
+    return SetupError(
+        f"{what}. Reinstall the package in a new virtual environment. The last words were:\n"
+        + "\n".join(lines[-12:])
+    )
 
 
 @cache
