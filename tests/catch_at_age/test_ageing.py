@@ -217,7 +217,7 @@ def test_each_layout_gives_the_same_counts(tmp_path, text, options):
     ("text", "message"),
     [
         ("true,assigned\n4,4\n4.5,5\n", 'line 3, column "true": 4.5 is not an age'),
-        ("true,assigned\n4,-9\n", "-9 is not an age"),
+        ("true,assigned\n4,150\n", "150 is not an age"),
         ("true,assigned\n4,4\n10+,9\n", "give --plus-age 10"),
         ("true,assigned,count\n4,4,0.3\n", "0.3 is not a number of fish"),
         ("otolith,known,scale\n4,4,5\n", 'could be column "otolith" or "known"'),
@@ -229,3 +229,26 @@ def test_bad_paired_ages_are_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=re.escape(message)):
         read_paired_ages(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("code", [99, 999, -9, -1, 0, 88])
+@pytest.mark.parametrize("plus_age", [None, 6])
+def test_unreadable_structures_are_left_out_and_counted(tmp_path, code, plus_age):
+    (tmp_path / "a.csv").write_text(f"true,assigned\n4,4\n5,6\n5,{code}\n{code},6\n6,NA\n")
+    pairs = read_paired_ages(tmp_path / "a.csv", plus_age=plus_age)
+    assert pairs.counts == {(4, 4): 1, (5, 6): 1}
+    assert pairs.notes[0].startswith(f"2 fish with an age of {code} were") and pairs.notes[1].startswith(
+        "1 fish"
+    )
+
+
+def test_a_column_of_unreadable_scales_and_very_old_fish(tmp_path):
+    (tmp_path / "a.csv").write_text("true_age,4,5,99\n4,9,1,3\n5,2,8,0\n")
+    assert sum(read_paired_ages(tmp_path / "a.csv").counts.values()) == 20
+    (tmp_path / "a.csv").write_text("true,assigned\n60,62\n85,80\n99,97\n")
+    assert len(read_paired_ages(tmp_path / "a.csv").counts) == 3
+
+
+def test_the_real_case_of_unreadable_scales(shared):
+    best = rank(read_paired_ages(shared / "cases/unreadable-ages.csv")).fits[0]
+    assert best.model.mean == "unbiased" and best.b[2] == pytest.approx(0.59, abs=0.005)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from sensitivity.errors import InputError, nearest
@@ -77,11 +78,30 @@ def read_paired_ages(
             notes.append(
                 "Each row was taken as one fish, though no two are alike. If a column counts them, name it with --count."
             )
+    codes = _codes(fish)
     counts: Counter[tuple[int, int]] = Counter()
+    coded = far = 0
     for a, b, n in fish:
-        if a is not None and b is not None and n:
-            counts[a, b] += n
-    left_out = sum(n for *_, n in fish) - counts.total()
+        if a in codes or b in codes:
+            coded += n
+        elif a is not None and b is not None and n:
+            if max(a, b) > MAX_AGES:
+                raise InputError(
+                    f"{grid.name}: {max(a, b)} is not an age. Give whole years from 0 to {MAX_AGES}."
+                )
+            counts[min(a, plus_age or a), min(b, plus_age or b)] += n
+            far += n * (abs(a - b) > 5 + 2 * min(a, b))
+    if coded:
+        listed = " or ".join(map(str, sorted(codes)))
+        were = "was" if coded == 1 else "were"
+        notes.append(
+            f"{coded:,} fish with an age of {listed} {were} left out, as that marks a fish that could not be aged."
+        )
+    if far:
+        notes.append(
+            f"For {far:,} fish one age is over three times the other. Look for a typing slip, as it widens the sd."
+        )
+    left_out = sum(n for *_, n in fish) - counts.total() - coded
     notes += (
         [f"{left_out:,} fish without both ages {'was' if left_out == 1 else 'were'} left out."]
         if left_out
@@ -91,6 +111,22 @@ def read_paired_ages(
 
 
 Fish = list[tuple[int | None, int | None, int]]
+
+
+def _codes(fish: Fish) -> set[int]:
+    """Numbers that stand for an unreadable structure: below 0, nines, or far from every real age."""
+    ages = sorted({age for a, b, n in fish for age in (a, b) if age is not None and n})
+    codes = {age for age in ages if age < 0}
+    for younger, age in pairwise([0, *(age for age in ages if age >= 0)]):
+        if age >= 77 and age > 1.5 * younger:
+            codes |= {
+                older for older in ages if older >= age and (older < MAX_AGES or set(str(older)) == {"9"})
+            }
+            break
+    partners = [max(a, b) for a, b, n in fish if a is not None and b is not None and n and 0 in (a, b)]
+    if partners and 1 not in ages and sum(age > 3 or age == 0 for age in partners) > len(partners) / 2:
+        codes.add(0)  # no fish of age 1 was seen, and the other reading of these is far from 0
+    return codes
 
 
 def _from_rows(grid: Grid, first: int, second: int, counted: int | None, plus_age: int | None) -> Fish:
@@ -109,7 +145,7 @@ def _from_table(grid: Grid, first: int, by_age: list[int], plus_age: int | None)
     true, fish = _ages(grid, first, plus_age), []
     for c, age in zip(by_age, ages, strict=True):
         label = grid.header[c]
-        read = _pooled(
+        read = _unmarked(
             age or 0, label.lower().endswith(("+", "plus")), plus_age, f'{grid.name}, column "{label}"'
         )
         fish += [(a, read, n) for a, n in zip(true, _counts(grid, c, blank_is_zero=True), strict=True)]
@@ -155,25 +191,25 @@ def _ages(grid: Grid, column: int, plus_age: int | None) -> list[int | None]:
     ]
     ages: list[int | None] = []
     for r, value in enumerate(replace(grid, rows=rows).numbers([column], None)[0]):
-        if not math.isnan(value) and not (value.is_integer() and 0 <= value <= MAX_AGES):
+        if not math.isnan(value) and not (
+            value.is_integer() and (value <= MAX_AGES or set(f"{value:.0f}") == {"9"})
+        ):
             raise InputError(
                 f"{grid.place(r, column)}: {value:g} is not an age. Give whole years from 0 to {MAX_AGES}, or NA "
                 "if the fish could not be aged."
             )
         ages.append(
-            None if math.isnan(value) else _pooled(int(value), marked[r], plus_age, grid.place(r, column))
+            None if math.isnan(value) else _unmarked(int(value), marked[r], plus_age, grid.place(r, column))
         )
     return ages
 
 
-def _pooled(age: int, marked: bool, plus_age: int | None, place: str) -> int:
+def _unmarked(age: int, marked: bool, plus_age: int | None, place: str) -> int:
     if marked and (plus_age is None or age < plus_age):
         raise InputError(
             f'{place}: "{age}+" is not one age. If it is a plus group, give --plus-age {age}; if not, remove the +.'
         )
-    if age > MAX_AGES:
-        raise InputError(f"{place}: {age} is not an age. Give whole years from 0 to {MAX_AGES}.")
-    return min(age, plus_age or age)
+    return age
 
 
 def _counts(grid: Grid, column: int, blank_is_zero: bool = False) -> list[int]:
