@@ -38,6 +38,7 @@ class Value:
     numbers: Floats | None = None
     labels: tuple[list[str] | None, ...] = ()
     words: list[str] | None = None
+    members: "dict[str, Value] | None" = None  # of a list within a list
 
 
 def is_rdata(content: bytes) -> bool:
@@ -141,7 +142,7 @@ def _words(item: Any) -> list[str] | None:
     return [_text(word) for word in item.value] if _kind(item) == "STR" else None
 
 
-def _value(item: Any) -> Value:
+def _value(item: Any, depth: int = 0) -> Value:
     kind, attributes = _kind(item), dict(_members(item.attributes))
     if kind == "STR":
         return Value(words=_words(item))
@@ -152,6 +153,8 @@ def _value(item: Any) -> Value:
         rows = attributes["row.names"]
         numbered = [str(n) for n in rows.value] if len(rows.value) == len(columns[0]) else None
         return Value(np.column_stack(columns), (_words(rows) or numbered, _words(attributes.get("names"))))
+    if kind == "VEC" and not depth:
+        return Value(members={name: _value(member, 1) for name, member in _members(item)})
     if kind not in ("REAL", "INT", "LGL"):
         return Value()
     numbers = np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan)

@@ -1,6 +1,8 @@
 """The input list of the Great Lakes Assessment Model (github.com/QFCatMSU/GLAM)."""
 
 import math
+import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +27,43 @@ _UNUSED = {
     "eff_trap_adj": "GLAM adjusts only gill-net effort",
     "eff_rec_adj": "GLAM adjusts only gill-net effort",
 }
+_OLDER_NAMES = {
+    "wa": "wt",
+    "per_fem": "prop_f",
+    "rho_recr": "rhoSR",
+    "rho_ct_trap": "rhoCT",
+    "rho_ct_gill": "rhoCG",
+    "rho_q_trap": "rhoET",
+    "rho_q_gill": "rhoEG",
+    "eff_gill_adj": "depth_adj",
+    **{
+        name.format(key): alias.format(key)
+        for key in _FLEETS
+        for name, alias in (
+            ("obs_pa_{}", "pa_{}"),
+            ("ess_{}", "ESS_{}"),
+            ("mn_wt_{}", "mean_wt_kg_{}"),
+            ("obs_eff_{}", "effort_{}"),
+            ("harv_{}_adj", "{}_adj"),
+            ("ref_len_{}", "refl_{}"),
+        )
+    },
+}
 
 
 class _Fields:
     """The list, which remembers what has been taken from it."""
 
-    def __init__(self, path: Path, values: dict[str, Value]) -> None:
-        self.path, self.values, self.unread = path, values, dict(values)
+    def __init__(self, path: Path, values: dict[str, Value], aliases: Mapping[str, str]) -> None:
+        """`aliases` gives an older layout's name for each of today's."""
+        self._aliases = {name: alias for name, alias in aliases.items() if name not in values}
+        today = {alias: name for name, alias in self._aliases.items()}
+        self.path, self.values = path, {today.get(name, name): value for name, value in values.items()}
+        self.unread = dict(self.values)
+
+    def as_written(self, text: str) -> str:
+        """With the names that the user's own list has."""
+        return re.sub(r"\w+", lambda word: self._aliases.get(word.group(), word.group()), text)
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -88,6 +120,11 @@ class _Fields:
 
 def read(content: bytes, path: Path) -> Draft:
     lists = read_lists(content, path)
+    older = [name for name, values in lists.items() if "fyear" in (values.get("aux", Value()).members or ())]
+    for name in older:
+        lists[name] = {**(lists[name].pop("aux").members or {}), **lists[name]}
+        if not name:  # the list's members were saved loose, so aux was also read as a list of its own
+            lists.pop("aux", None)
     found = [name for name, values in lists.items() if "fyear" in values]
     if len(found) != 1:
         what = (
@@ -98,7 +135,20 @@ def read(content: bytes, path: Path) -> Draft:
         raise InputError(
             f'{path}: it holds {what}. Save one list from R, as in save(data, file = "data.Rdata").'
         )
-    fields = _Fields(path, lists[found[0]])
+    fields = _Fields(path, lists[found[0]], _OLDER_NAMES if found[0] in older else {})
+    try:
+        draft = _draft(fields)
+    except InputError as error:
+        raise InputError(f"{path}{fields.as_written(str(error).removeprefix(str(path)))}") from None
+    for name in lists[""] if found[0] else ():
+        if name != found[0]:
+            draft.ignore(name, f"it is outside the list {found[0]}")
+    draft.ignored = [fields.as_written(text) for text in draft.ignored]
+    return draft
+
+
+def _draft(fields: _Fields) -> Draft:
+    path = fields.path
     years = span(path, "years", fields.number("fyear"), fields.number("lyear"))
     ages = span(path, "ages", fields.number("fage"), fields.number("lage"))
     _check_spans(fields, years, ages)
@@ -112,11 +162,9 @@ def read(content: bytes, path: Path) -> Draft:
             _fleet(fields, draft, key)
         else:
             unused |= {name: f"{switch} is not TRUE" for name in fields.unread if key in name.split("_")}
+    _older_settings(fields, draft)
     for name in fields.unread:
         draft.ignore(name, unused.get(name, "the model has no use for it"))
-    for name in lists[""] if found[0] else ():
-        if name != found[0]:
-            draft.ignore(name, f"it is outside the list {found[0]}")
     draft.differences += [
         "GLAM pulls the mean F towards 0.2 with a strong penalty. This model has none, so its F and biomass can differ.",
         "GLAM uses the growth of the extra age in wa for the first age's weight on 1 January. This model borrows the next age's.",
@@ -185,6 +233,33 @@ def _population(fields: _Fields, draft: Draft) -> None:
         "log_M": "natural_mortality.log_m",
         "log_recr_avg": "recruitment.log_mean",
     }
+
+
+def _older_settings(fields: _Fields, draft: Draft) -> None:
+    """What only the older layout holds: Pauly's equation, the harvest rule and the weights of the catch."""
+    pauly = {"length_infinity_cm": "linf", "k": "vbk", "temperature": "h20_temp"}
+    if "log_M_init" not in fields and all(name in fields for name in pauly.values()):
+        given = {key: fields.number(name) for key, name in pauly.items()}
+        draft.set("natural_mortality.prior.pauly", given, "linf, vbk and h20_temp")
+    for name, key in (("targ_A", "max_annual_mortality"), ("targ_SPR", "min_ssbr_ratio")):
+        if name in fields:
+            draft.set(f"projection.{key}", fields.number(name), name)
+    if "targ_ptn" in fields and list(draft.series) == ["fleets.trap", "fleets.gill"]:
+        share = fields.number("targ_ptn")
+        draft.set("projection.allocation", {"trap": share, "gill": round(1 - share, 12)}, "targ_ptn")
+    for gear in draft.series:
+        name, ages = f"mean_wa_{gear.partition('.')[2]}", len(draft.ages)
+        numbers = fields.values.get(name, Value()).numbers
+        if (
+            numbers is not None
+            and numbers.size
+            and numbers.size % ages == 0
+            and numbers.shape[1:] in ((), (ages,))
+        ):
+            del fields.unread[name]
+            rows = numbers.reshape(-1, ages)[-3:]
+            why = f"{name} is taken as a year's ages at a time, and this is the mean of its last {len(rows)} years"
+            draft.assume(f"{gear}.weight_at_age", rows.mean(axis=0).round(4).tolist(), why)
 
 
 def _fleet(fields: _Fields, draft: Draft, key: str) -> None:
