@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST = 100  # problems in one message
+
 
 class SensitivityError(Exception):
     """A problem that the user can put right; the command line prints it without a traceback."""
@@ -34,5 +36,5 @@ def raise_all(problems: Iterable[str]) -> None:
     """Reports every problem at once, so that they can be fixed in one pass."""
     found = list(dict.fromkeys(problems))
     if found:
-        more = [f"... and {len(found) - 20} more."] if len(found) > 20 else []
-        raise InputError("\n".join(found[:20] + more))
+        more = [f"... and {len(found) - _MOST} more."] if len(found) > _MOST else []
+        raise InputError("\n".join(found[:_MOST] + more))

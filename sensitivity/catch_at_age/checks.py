@@ -12,6 +12,8 @@ from sensitivity.catch_at_age.values import within
 from sensitivity.errors import nearest
 from sensitivity.files.tables import describe_years
 
+_LISTED = 8  # faults of one kind in one table
+
 
 class Fault(NamedTuple):
     path: str
@@ -189,17 +191,29 @@ def of_data(unit: Assessment) -> Iterator[Fault]:
         yield from (fault for fault in later if fault.path.startswith("surveys."))
 
 
-def _of_years(unit: Assessment) -> Iterator[Fault]:
+def of_values(unit: Assessment) -> Iterator[Fault]:
+    """Each table on its own, so it serves even when others could not be read."""
     for path, table in unit.tables.items():
         if NEXT_YEAR in path:
             continue
         rule = rule_for(path)
-        for cell in np.argwhere(rule.broken_by(table))[:3]:
+        broken = np.argwhere(rule.broken_by(table))
+        for n, cell in enumerate(broken[:_LISTED], 1):
             value = table[tuple(cell)]
             what = "the value is missing" if np.isnan(value) else f"{value:g} is out of range"
             age = unit.ages[cell[1]] if table.ndim == 2 else None
-            yield Fault(path, f"{what}. It must be {rule}", unit.years[cell[0]], age)
+            text = f"{what}. It must be {rule}"
+            if value < 0 and rule.missing:
+                text += f". If it marks a missing value, write NA or declare missing = [{value:g}]"
+            if n == _LISTED < len(broken):
+                later = describe_years(sorted({unit.years[i] for i in broken[n:, 0]}))
+                text += f". {len(broken) - n} more values in {later} break the same rule"
+            yield Fault(path, text, unit.years[cell[0]], age)
     yield from _unfilled(unit)
+
+
+def _of_years(unit: Assessment) -> Iterator[Fault]:
+    yield from of_values(unit)
     for path, gear in unit.settings.gears.items():
         if isinstance(gear, Fleet):
             yield from _fleet(unit, path, gear)
@@ -216,7 +230,7 @@ def _of_years(unit: Assessment) -> Iterator[Fault]:
 
 
 def _first(unit: Assessment, wrong: Mask) -> list[tuple[int, int]]:
-    return [(int(i), unit.years[i]) for i in np.flatnonzero(wrong)[:3]]
+    return [(int(i), unit.years[i]) for i in np.flatnonzero(wrong)[:_LISTED]]
 
 
 def _unfilled(unit: Assessment) -> Iterator[Fault]:
@@ -228,7 +242,7 @@ def _unfilled(unit: Assessment) -> Iterator[Fault]:
             for _, year in _first(unit, used & (table == 0).all(axis=1)):
                 yield Fault(path, "every age is 0. Fill in the year's values", year)
             grown = np.maximum.accumulate(table, axis=1) > (0.5 if path.endswith("maturity") else 0)
-            for i, k in np.argwhere(used[:, None] & grown & (table == 0))[:3]:
+            for i, k in np.argwhere(used[:, None] & grown & (table == 0))[:_LISTED]:
                 text = "the value is 0, though a younger age's is not. Fill it in"
                 yield Fault(path, text, unit.years[i], unit.ages[k])
 
@@ -316,6 +330,10 @@ def _composition(unit: Assessment, path: str) -> Iterator[Fault]:
         )
 
 
+def _none_caught(unit: Assessment, fleet: str) -> Mask:
+    return np.asarray((unit.series(f"{fleet}.harvest") == 0) | (unit.series(f"{fleet}.harvest_numbers") == 0))
+
+
 def dropped_data(unit: Assessment) -> Iterator[str]:
     """Notes on observations that the model cannot use, or that look like slips."""
 
@@ -331,7 +349,7 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
         if isinstance(gear, Fleet):
             total = unit.observed_total(path, gear.catch.measure == "biomass")
             yield from note(
-                fished & ~(total > 0),
+                fished & ~(total > 0) & ~(_none_caught(unit, path) & np.isnan(unit.effort(path))),
                 f"{key} has effort but a zero or missing harvest in {{}}: no catch term there.",
             )
             yield from note(
@@ -341,11 +359,6 @@ def dropped_data(unit: Assessment) -> Iterator[str]:
             yield from note(
                 unit.tables[f"{path}.reported_fraction"] > 1,
                 f"{key} has a reported_fraction above 1 in {{}}.",
-            )
-            mean, at_age = unit.series(f"{path}.mean_weight"), unit.tables[f"{path}.weight_at_age"]
-            yield from note(
-                (total > 0) & ((mean > 4 * at_age.max()) | (mean < at_age.min() / 4)),
-                f"{key} has a mean_weight far from any weight_at_age in {{}}: check that both are in the same units.",
             )
         else:
             yield from note(

@@ -1,5 +1,8 @@
 """Reading a unit's tables and lining them up with its years and ages."""
 
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +12,9 @@ from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import checks
 from sensitivity.catch_at_age.data import Assessment, rule_for, twin_of
 from sensitivity.catch_at_age.schema import Gear, Settings, Stocking, Survey
-from sensitivity.catch_at_age.values import TableFile
+from sensitivity.catch_at_age.slips import rows, screen
+from sensitivity.catch_at_age.slips.sheet import Sheet
+from sensitivity.catch_at_age.values import TableFile, tables_in
 from sensitivity.errors import InputError, nearest, raise_all
 from sensitivity.files.grid import normal_label
 from sensitivity.files.settings import TomlFile, edited
@@ -31,53 +36,111 @@ FEWEST_YEARS = 3
 class Reader:
     """Reads one unit. Afterwards `notes` and the files that it used are at hand."""
 
-    def __init__(self, toml: TomlFile) -> None:
-        self.toml = toml
+    def __init__(self, toml: TomlFile, strict: bool = True) -> None:
+        """Unless `strict`, a slip that would be refused is only a warning."""
+        self.toml, self._strict = toml, strict
         self.settings = toml.validate(Settings)
         self.ages = range(self.settings.ages[0], self.settings.ages[1] + 1)
         self.years = range(0)
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.contents: dict[str, bytes] = {}  # by the file's name in unit.toml
         self.references: dict[str, TableFile] = {}  # by the setting's path
         self._books: dict[str, Workbook] = {}
         self._tables: dict[str, Floats] = {}
         self._origins: dict[str, Table] = {}
+        self._problems: list[str] = []
+        self._sheets: list[Sheet] = []
+        self._rows: dict[str, tuple[Table, range]] = {}  # by setting: its table, and the years taken from it
+        self._known = range(0)  # the years of the fleets' series
 
     def read(self) -> Assessment:
-        settings = self.settings
-        raise_all(map(self._placed, checks.of_settings(settings, as_written=True)))
-        assessment = self.unchecked()
-        raise_all(map(self._placed, checks.of_data(assessment)))
-        self.notes += checks.dropped_data(assessment)
-        self.notes += self.toml.notes
+        """Raises InputError with every problem that can be seen, so that one pass can mend them all."""
+        faults = list(checks.of_settings(self.settings, as_written=True))
+        if any(
+            fault.path in ("ages", "fleets") or fault.path.endswith((".series", ".ages")) for fault in faults
+        ):
+            raise_all(map(self._placed, faults))
+        assessment = self._gathered()
+        if faults or self._problems:
+            faults += checks.of_values(assessment)
+        else:
+            faults += checks.of_data(assessment)
+        slips = [*self._strays(), *screen.screen(self._sheets, self.settings, self._tables, self.toml.place)]
+        refused = [slip.text for slip in slips if slip.refused and self._strict]
+        odd = [slip.text for slip in slips if slip.text not in refused]
+        if problems := [*self._problems, *map(self._placed, faults), *refused]:
+            raise_all([*problems, *(f"Warning: {text}" for text in odd)])
+        folder = f"{self.toml.path.parent}{os.sep}"  # a report is read far from this machine
+        self.warnings += [text.removeprefix(folder) for text in odd]
+        self.notes += [*checks.dropped_data(assessment), *screen.repeats(self._sheets)]
+        self.notes += [*self._idle_vouches(), *self.toml.notes]
         return assessment
 
     def unchecked(self) -> Assessment:
-        settings = self.settings
-        series = {path: self._series(path, gear) for path, gear in settings.gears.items()}
-        self._choose_years([series[f"fleets.{key}"] for key in settings.fleets])
+        assessment = self._gathered()
+        raise_all(self._problems)
+        return assessment
+
+    @contextmanager
+    def _going_on(self) -> Iterator[None]:
+        """One table's problem must not hide the next one's."""
+        try:
+            yield
+        except InputError as error:
+            self._problems += str(error).split("\n")
+
+    def _gathered(self) -> Assessment:
+        settings, series = self.settings, {}
         for path, gear in settings.gears.items():
-            self._gear(path, gear, series[path])
-        for key, fleet in settings.fleets.items():
-            self._by_age(f"fleets.{key}.weight_at_age", fleet.weight_at_age)
-            for name, given in fleet.discards or ():
-                self._by_age(f"fleets.{key}.discards.{name}", given)
-        for key, survey in settings.surveys.items():
-            self._by_age(f"surveys.{key}.weight_at_age", survey.weight_at_age)
-        for key in BIOLOGY_TABLES:
-            self._by_age(f"biology.{key}", getattr(settings.biology, key))
-        mortality = settings.natural_mortality
-        self._by_age("natural_mortality.at_age", mortality.at_age)
-        self._by_age(
-            "natural_mortality.lamprey_mortality", mortality.lamprey_mortality, "biology.lamprey_mortality"
-        )
-        for key in ("asymptotic_length", "growth") if mortality.by_length else ():
-            self._by_age(f"natural_mortality.by_length.{key}", getattr(mortality.by_length, key))
-        if settings.stocking:
-            self._stocking(settings.stocking)
+            with self._going_on():
+                series[path] = self._series(path, gear)
+        self._choose_years({path: table for path, table in series.items() if path.startswith("fleets.")})
+        for path, gear in settings.gears.items():
+            self._gear(path, gear, series.get(path))
+        for setting, given in tables_in(settings):
+            with self._going_on():
+                if not isinstance(given, TableFile) and not setting.startswith("ageing_error"):
+                    self._by_age(
+                        setting, given, setting.replace("natural_mortality.lamprey", "biology.lamprey")
+                    )
+        with self._going_on():
+            if settings.stocking:
+                self._stocking(settings.stocking)
+        with self._going_on():
+            settings = self._with_ageing_tables()
         for table in self._tables.values():
             table.setflags(write=False)
-        return Assessment(self._with_ageing_tables(), self.years, self._tables)
+        return Assessment(settings, self.years, self._tables)
+
+    def _strays(self) -> Iterator[screen.Slip]:
+        """Every row that is left out is a slip or gets a note."""
+        trimmed: dict[str, list[str]] = {}
+        for setting, (table, used) in self._rows.items():
+            left = rows.unused(table, used)
+            for stray in rows.strays(table, used, self._known):
+                if not screen.vouched(self.settings, setting, stray.year, None):
+                    left = [year for year in left if year != stray.year]
+                    vouch = screen.vouch_advice(f"{setting} {stray.year}")
+                    yield screen.Slip(
+                        stray.refused, f"{table.place(stray.year)}: {stray.text} Correct it. {vouch}"
+                    )
+            if left:
+                given = self.references[setting]
+                trimmed.setdefault(describe_years(left), []).append(
+                    given.file + f"#{given.sheet}" * bool(given.sheet)
+                )
+        for left_out, files in trimmed.items():
+            self.notes.append(
+                f"The unit's years are {self.years[0]}-{self.years[-1]}, so the rows for {left_out} are not used in "
+                f"{', '.join(dict.fromkeys(files))}."
+            )
+
+    def _idle_vouches(self) -> Iterator[str]:
+        known = [*(sheet.path for sheet in self._sheets), *self._rows]
+        for path in (entry.split()[0] for entry in self.settings.vouch):
+            if path not in known:
+                yield f'vouch has no effect on "{path}", which is not a table of this unit. {nearest(path, known)}'
 
     def _placed(self, fault: checks.Fault) -> str:
         table = self._origins.get(fault.path)
@@ -98,7 +161,20 @@ class Reader:
             if is_workbook(content):
                 self._books[reference.file] = Workbook(content, file)
         source = self._books.get(reference.file) or self.contents[reference.file]
-        return Source(source, str(file), reference.sheet, reference.decimal)
+        codes = self.settings.missing if reference.missing is None else reference.missing
+        return Source(source, str(file), reference.sheet, reference.decimal, tuple(codes))
+
+    def _take(self, setting: str, table: Table, span: range) -> None:
+        self._rows[setting] = table, span
+        if table.coded:
+            were = "1 value was" if table.coded == 1 else f"{table.coded} values were"
+            self.notes.append(
+                f"{self.references[setting].file}: {were} a declared code, and read as missing."
+            )
+
+    def _inspect(self, path: str, table: Table, span: range, ages: Sequence[int]) -> None:
+        values = np.column_stack([table.column(str(age), span) for age in ages])
+        self._sheets.append(Sheet(path, span, ages, values, table))
 
     def _series(self, path: str, gear: Gear) -> Table:
         """The table that gives a gear its years."""
@@ -108,51 +184,77 @@ class Reader:
         known = FLEET_COLUMNS if path.startswith("fleets.") else SURVEY_COLUMNS
         return read_series(self._source(f"{path}.series", gear.series), known)
 
-    def _choose_years(self, series: list[Table]) -> None:
-        seen = [year for table in series for year in table.keys]
-        first, last = self.settings.years or (min(seen), max(seen))
+    def _choose_years(self, series: dict[str, Table]) -> None:
+        """Years that are far from all the rest are left for the check of mistyped years."""
+        seen = sorted(year for table in series.values() for year in table.keys)
+        if not seen and self.settings.years is None:
+            raise_all(self._problems)
+        self._known = rows.main_span(seen) if seen else range(0)
+        first, last = self.settings.years or (self._known[0], self._known[-1])
         self.years = range(first, last + 1)
+        self._known = range(min([first, *self._known[:1]]), max([last, *self._known[-1:]]) + 1)
         if not FEWEST_YEARS <= len(self.years) <= MAX_YEARS:
-            where = self.toml.place("years") if self.settings.years else ", ".join(t.name for t in series)
+            names = ", ".join(table.name for table in series.values())
             raise InputError(
-                f"{where}: the years run from {first} to {last}, but a unit needs at least "
-                f"{FEWEST_YEARS} and has a limit of {MAX_YEARS} years. Check for a mistyped year."
+                f"{self.toml.place('years') if self.settings.years else names}: the years run from {first} to "
+                f"{last}, but a unit needs at least {FEWEST_YEARS} and has a limit of {MAX_YEARS} years. "
+                "Check for a mistyped year."
             )
-        for table in series:
-            table.require(self.years, "Add the rows (harvest and effort 0 for a year without fishing)")
+        for table in series.values():
+            with self._going_on():
+                for year in sorted({*table.keys} - {*self.years}) if self.settings.years is None else ():
+                    self._problems.append(
+                        f"{table.place(year)}: the year {year} is far from the unit's others, {first}-{last}. Correct it."
+                    )
+                table.require(self.years, "Add the rows (harvest and effort 0 for a year without fishing)")
 
-    def _gear(self, path: str, gear: Gear, series: Table) -> None:
+    def _gear(self, path: str, gear: Gear, series: Table | None) -> None:
         leads = isinstance(gear, Survey) and gear.next_year
         years = range(self.years[0], self.years[-1] + 1 + leads)
+        if series:
+            self._columns(path, gear, series, years)
+        with self._going_on():
+            if gear.numbers_at_age:
+                setting = f"{path}.numbers_at_age.table"
+                self._counts(f"{path}.numbers", setting, gear.numbers_at_age.table, gear, years)
+        with self._going_on():
+            if gear.composition:
+                setting = f"{path}.composition.table"
+                table = self._counts(f"{path}.ages", setting, gear.composition.table, gear, years)
+                sizes = self._tables.get(f"{path}.sample_size", np.zeros(len(years)))
+                sampled = [year for year, size in zip(years, sizes, strict=True) if size > 0]
+                name = Path(series.name).name if series else ""
+                table.require(sampled, f"{name} gives a sample_size there. Add the rows, set it to 0")
+        for key in ("wild", "stocked") if gear.origin else ():
+            with self._going_on():
+                self._counts(
+                    f"{path}.{key}", f"{path}.origin.{key}", getattr(gear.origin, key), gear, self.years
+                )
+        for name, values in list(self._tables.items()):
+            if len(values) > len(self.years):
+                self._tables[name], self._tables[twin_of(name)] = values[:-1], values[1:]
+
+    def _columns(self, path: str, gear: Gear, series: Table, years: range) -> None:
         for column in series.columns if gear.series else ():
-            self._keep(f"{path}.{column}", series.column(column, years), series)
+            values = series.column(column, years)
+            self._keep(f"{path}.{column}", values, series)
+            self._sheets.append(Sheet(f"{path}.{column}", years, (), values[:, None], series, column))
+        if gear.series and not (
+            path.startswith("fleets.") and self.settings.years is None and self._problems
+        ):
+            self._take(f"{path}.series", series, years)
         self._origins[f"{path}.series"] = series
+        if gear.composition is None and np.nansum(self._tables.get(f"{path}.sample_size", 0)) > 0:
+            self.notes.append(f"{path} has a sample_size but no composition, so that column is not used.")
         if path.startswith("fleets."):
             for column in ("reported_fraction", "effort_adjustment"):
                 self._tables.setdefault(f"{path}.{column}", np.ones(len(self.years)))
         elif max(series.keys) < self.years[-1]:
             self.notes.append(f"{path} ends in {max(series.keys)}, before the unit's last year.")
-        elif not leads and self.settings.years is None and self.years[-1] + 1 in series.keys:
+        elif years == self.years and self.settings.years is None and years[-1] + 1 in series.keys:
             self.notes.append(
-                f"{path} has a row for {self.years[-1] + 1}, after the last catch, which is not used. To fit it, set next_year = true."
+                f"To fit the {years[-1] + 1} row of {path}, after the last catch, set next_year = true."
             )
-        if gear.numbers_at_age:
-            setting = f"{path}.numbers_at_age.table"
-            self._counts(f"{path}.numbers", setting, gear.numbers_at_age.table, gear, years)
-        if gear.composition:
-            table = self._counts(
-                f"{path}.ages", f"{path}.composition.table", gear.composition.table, gear, years
-            )
-            sizes = self._tables.get(f"{path}.sample_size", np.zeros(len(years)))
-            sampled = [year for year, size in zip(years, sizes, strict=True) if size > 0]
-            table.require(
-                sampled, f"{Path(series.name).name} gives a sample_size there. Add the rows, set it to 0"
-            )
-        for key in ("wild", "stocked") if gear.origin else ():
-            self._counts(f"{path}.{key}", f"{path}.origin.{key}", getattr(gear.origin, key), gear, self.years)
-        for name, values in list(self._tables.items()):
-            if len(values) > len(self.years):
-                self._tables[name], self._tables[twin_of(name)] = values[:-1], values[1:]
 
     def _keep(self, path: str, values: Floats, table: Table) -> None:
         self._tables[path], self._origins[path] = values, table
@@ -174,8 +276,8 @@ class Reader:
             )
         return table
 
-    def _matrix(self, table: Table, rows: range) -> Floats:
-        return np.column_stack([table.column(str(age), rows) for age in self.ages])
+    def _matrix(self, table: Table, span: range) -> Floats:
+        return np.column_stack([table.column(str(age), span) for age in self.ages])
 
     def _counts(self, path: str, setting: str, given: TableFile, gear: Gear, years: range) -> Table:
         """Observations at age: older ages join the plus group. Ages that the gear does not cover hold nothing."""
@@ -188,7 +290,14 @@ class Reader:
                 "plus_group = true for this fleet or survey, or remove the +."
             )
         own = np.column_stack([table.column(str(age), years) for age in range(first, last + 1)])
-        for age in (int(name) for name in table.columns if not first <= int(name) <= last):
+        ages = sorted(map(int, table.columns))
+        if ages[-1] > last and ages[-1] in (99, 999) and ages[-1] - 1 not in ages:
+            unaged = ages.pop()
+            if np.nansum(table.columns[str(unaged)]) > 0:
+                self._unaged(setting, table, unaged)
+        self._take(setting, table, years)
+        self._inspect(path, table, years, [age for age in ages if first <= age and (pooled or age <= last)])
+        for age in (age for age in ages if not first <= age <= last):
             extra = table.column(str(age), years)
             wrong = (extra > 0) if age < first and gear.ages is None else (extra < 0)
             if wrong.any():
@@ -208,19 +317,27 @@ class Reader:
         self._keep(path, values, table)
         return table
 
-    def _by_age(self, setting: str, given: Any, path: str | None = None) -> None:
-        path = path or setting
+    def _unaged(self, setting: str, table: Table, code: int) -> None:
+        """Fish that could not be aged must not join the plus group."""
+        given = self.references[setting]
+        if code in (self.settings.missing if given.missing is None else given.missing) or not self._strict:
+            self.notes.append(f"{given.file}: the fish under age {code} were not aged, and are left out.")
+        else:
+            self._problems.append(
+                f"{table.name}: the column for age {code} looks like fish that could not be aged. Remove it, or "
+                f"declare missing = [{code}]."
+            )
+
+    def _by_age(self, setting: str, given: Any, path: str) -> None:
         if isinstance(given, str | dict):
             table = self._age_table(setting, given)
+            self._take(setting, table, self.years)
+            self._inspect(path, table, self.years, self.ages)
             table.require(self.years)
             self._keep(path, self._matrix(table, self.years), table)
             file = self.references[setting].file
             if len(table.columns) > len(self.ages):
                 self.notes.append(f"{file}: ages outside {self.ages[0]}-{self.ages[-1]} are not used.")
-            if self.settings.years is None and max(table.keys) > self.years[-1]:
-                self.notes.append(
-                    f"{file} runs to {max(table.keys)}, but the fleets' series end in {self.years[-1]}."
-                )
         elif given is not None:
             if isinstance(given, list) and (
                 len(given) != len(self.ages) or any(isinstance(v, list) for v in given)
@@ -230,6 +347,7 @@ class Reader:
                     f"{len(self.ages)} ages. Give one number for each age from {self.ages[0]} to {self.ages[-1]}."
                 )
             self._tables[path] = np.zeros((len(self.years), len(self.ages))) + given
+            self._sheets.append(Sheet(path, (), self.ages, self._tables[path][:1]))
 
     def _stocking(self, stocking: Stocking) -> None:
         """Fish that reach the unit in each year; fingerlings were stocked the year before."""
@@ -240,10 +358,12 @@ class Reader:
                 continue
             table = read_series(self._source(f"stocking.{key}", given), None)
             years = range(self.years[0] - lag, self.years[-1] + 1 - lag)
+            self._take(f"stocking.{key}", table, years)
             table.require(years, "Add the rows (0 if none were stocked)")
             total = np.zeros(len(years))
             for site in table.columns:
                 stocked = table.column(site, years)
+                self._sheets.append(Sheet(f"stocking.{key}", years, (), stocked[:, None], table, site))
                 if (wrong := rule_for(key).broken_by(stocked)).any():
                     raise InputError(
                         f"{table.place(years[int(wrong.argmax())], site)}: {stocked[wrong][0]:g} is not a "
@@ -269,6 +389,12 @@ class Reader:
             if isinstance(error.table, str | dict):
                 table = self._age_table(f"ageing_error.{i}.table", error.table, "age")
                 matrix = self._matrix(table, self.ages)
+                self._inspect(f"ageing_error.{i}.table", table, self.ages, sorted(map(int, table.columns)))
+                if {*table.keys} - {*self.ages} or min(map(int, table.columns)) < self.ages[0]:
+                    self.notes.append(
+                        f"{self.references[f'ageing_error.{i}.table'].file}: true ages outside "
+                        f"{self.ages[0]}-{self.ages[-1]}, and assigned ages below them, are not used."
+                    )
                 for name in table.columns:
                     if int(name) > self.ages[-1]:
                         matrix[:, -1] += table.column(name, self.ages)

@@ -51,9 +51,12 @@ class CatchAtAgeUnit:
     headline = "tac"
 
     @classmethod
-    def read(cls, toml: TomlFile, contents: Mapping[str, bytes] | None = None) -> Self:
-        """`contents` holds tables, by name, that are not to be read from the disk."""
-        reader = Reader(toml)
+    def read(cls, toml: TomlFile, contents: Mapping[str, bytes] | None = None, strict: bool = True) -> Self:
+        """`contents` holds tables, by name, that are not to be read from the disk.
+
+        Unless `strict`, a slip that would be refused is only a warning.
+        """
+        reader = Reader(toml, strict)
         reader.contents.update(contents or {})
         assessment = reader.read()
         try:
@@ -77,7 +80,7 @@ class CatchAtAgeUnit:
             toml.text,
             reader.contents,
             reader.references,
-            tuple(_assumed_rule(settings)),
+            (*reader.warnings, *_assumed_rule(settings)),
         )
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from sensitivity.errors import InputError
+from sensitivity.errors import InputError, raise_all
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "."}
 UNCALCULATED = "(an uncalculated formula)"
@@ -49,6 +49,12 @@ def parse_columns(
 ) -> list[list[float]]:
     """Each cell's number, or NaN where it is missing. One decimal mark holds for the table."""
     read = [[_read(cell) for cell in column] for column in columns]
+    raise_all(
+        _unreadable(cell)
+        for both in zip(columns, read, strict=True)
+        for cell, readings in zip(*both, strict=True)
+        if not readings
+    )
     pairs = [pair for both in zip(columns, read, strict=True) for pair in zip(*both, strict=True)]
     mark = decimal or _decimal_mark(pairs, semicolons)
     for cell, readings in pairs:
@@ -68,17 +74,14 @@ def _read(cell: Cell) -> dict[str, float]:
         return dict.fromkeys(".,", float(cell.value))
     if cell.value.lower() in MISSING:
         return dict.fromkeys(".,", math.nan)
+    return _readings(cell.value)
+
+
+def _unreadable(cell: Cell) -> str:
     if cell.value == UNCALCULATED:
-        raise InputError(
-            f"{cell.place}: the formula has no saved result. Open the workbook in Excel and save it again."
-        )
-    readings = _readings(cell.value)
-    if not readings:
-        raise InputError(
-            f'{cell.place}: "{cell.value[:40]}" is not a number. Write a number, or NA if the '
-            "value is missing."
-        )
-    return readings
+        return f"{cell.place}: the formula has no saved result. Open the workbook in Excel and save it again."
+    text = " ".join(str(cell.value).split())[:40]
+    return f'{cell.place}: "{text}" is not a number. Write a number, or NA if the value is missing.'
 
 
 def _two_ways(readings: dict[str, float]) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats
-from sensitivity.errors import InputError, nearest
+from sensitivity.errors import InputError, nearest, raise_all
 from sensitivity.files.grid import Grid, label_of, normal_label, read_grid
 from sensitivity.files.text import MAX_AGES, MAX_YEARS
 from sensitivity.files.workbook import Workbook
@@ -28,6 +28,7 @@ class Source(NamedTuple):
     name: str
     sheet: str | None = None
     decimal: str | None = None
+    missing: tuple[float, ...] = ()  # codes that stand for NA
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Table:
     columns: Mapping[str, Floats]
     headings: Mapping[str, int]
     plus_age: int | None = None
+    coded: int = 0  # how many values were a code for NA
 
     @property
     def name(self) -> str:
@@ -159,10 +161,20 @@ def _read(
         )
     at = key_column(grid.header) or 0
     headings = _headings(grid, at, name_of, advice)
-    values = grid.numbers(list(headings.values()), source.decimal)
+    problems: list[str] = []
+    keys = _keys(grid, at, key, problems)
+    try:
+        values = grid.numbers(list(headings.values()), source.decimal)
+    except InputError as error:
+        problems += str(error).split("\n")
+    raise_all(problems)
     columns = {name: np.array(column) for name, column in zip(headings, values, strict=True)}
+    coded = sum(int(np.isin(column, source.missing).sum()) for column in columns.values())
+    columns = {
+        name: np.where(np.isin(column, source.missing), np.nan, column) for name, column in columns.items()
+    }
     plus = [age_of(label) for label in grid.header if label.lower().endswith(("+", "plus"))]
-    return Table(grid, _keys(grid, at, key), columns, headings, plus[0] if plus else None)
+    return Table(grid, keys, columns, headings, plus[0] if plus else None, coded)
 
 
 def _headings(
@@ -195,7 +207,7 @@ def _headings(
     return found
 
 
-def _keys(grid: Grid, column: int, key: str) -> list[int]:
+def _keys(grid: Grid, column: int, key: str, problems: list[str]) -> list[int]:
     keys: list[int] = []
     for row, (_, cells) in enumerate(grid.rows):
         text = label_of(cells[column])
@@ -203,14 +215,14 @@ def _keys(grid: Grid, column: int, key: str) -> list[int]:
         value = int(whole[1] or whole[3] or whole[4] + whole[5]) if whole else None
         value = age_of(text) if key == "age" else value
         if value is None:
-            raise InputError(
+            problems.append(
                 f'{grid.place(row)}: "{text[:40]}" is not a {key}. Correct it, or remove the row '
                 "if it is a note or a total."
             )
-        if value in keys:
-            raise InputError(
+        elif value in keys:
+            problems.append(
                 f"{grid.place(row)}: {key} {value} is also on {grid.row_word} "
                 f"{grid.rows[keys.index(value)][0]}. Keep one row for each {key}."
             )
-        keys.append(value)
+        keys.append(-1 if value is None else value)
     return keys

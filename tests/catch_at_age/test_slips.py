@@ -31,12 +31,6 @@ def test_a_mistyped_proportion_does_not_turn_its_row_into_counts(tmp_path):
     assert counts.problem().outputs.proportions[0, -1] == pytest.approx([1 / 8] * 8)
 
 
-def test_weights_in_other_units_get_a_note():
-    assert not small_unit().notes
-    (note,) = small_unit({"fleets.TN.weight_at_age": [800] * 8}).notes
-    assert "TN has a mean_weight far from any weight_at_age" in note
-
-
 def test_a_window_longer_than_the_data_gets_a_note():
     assert "all 15 years are averaged" in small_unit({"projection.recent_years": 50}).notes[0]
 

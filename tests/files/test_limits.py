@@ -88,7 +88,7 @@ def test_settings(unit, limit, old, new):
 
 def test_a_mistyped_year(unit):
     (unit / "TN.csv").write_text((unit / "TN.csv").read_text().replace("\n2001,", "\n201,"))
-    with refused("500 years", 2):
+    with pytest.raises(InputError, match="the year 201 is far from"):
         load_unit(unit)
 
 

@@ -3,9 +3,10 @@ from sensitivity.commands import options, terminal
 
 def command(paths: options.UnitPaths = None) -> None:
     """Check units for mistakes, without fitting."""
-    from sensitivity.commands.coverage import coverage
     from sensitivity.catch_at_age.unit import CatchAtAgeUnit
+    from sensitivity.commands.coverage import coverage
     from sensitivity.own_models.unit import OwnUnit
+    from sensitivity.report.words import count
     from sensitivity.units import load_units
 
     for unit in load_units(paths or ()):
@@ -17,9 +18,12 @@ def command(paths: options.UnitPaths = None) -> None:
             gears = {"fleets": list(settings.fleets), "surveys": list(settings.surveys)}
             facts[:0] = [f"years {years[0]}-{years[-1]}", f"ages {ages[0]}-{ages[-1]}+"]
             facts[2:2] = [f"{kind} {', '.join(keys)}" for kind, keys in gears.items() if keys]
-        terminal.say(f"{unit.name}: ok", "bold")
+        doubts = f", with {count(len(unit.warnings), 'warning')}" if unit.warnings else ""
+        terminal.say(f"{unit.name}: ok{doubts}", "bold")
         terminal.say("; ".join(facts), indent=2)
         for line in coverage(unit) if isinstance(unit, OwnUnit) and unit.problem().parameters else ():
             terminal.say(line, indent=2)
-        for note in unit.notes:
+        for warning in unit.warnings:
+            terminal.say(f"Warning: {warning}", indent=2)
+        for note in (note for note in unit.notes if note not in unit.warnings):
             terminal.say(f"Note: {note}", indent=2)

@@ -89,19 +89,24 @@ def _estimates(unit: Unit, fit: Fit) -> list[dict[str, Any]]:
 
 
 def _card(unit: Unit, fit: Fit) -> Card:
+    warnings = [f"Warning: {warning}" for warning in unit.warnings]
     if not fit.ok:
         step = f"Fix, bound or simplify {name_elements(fit.responsible, 3)}. " if fit.responsible else ""
         step += '"sensitivity run" also tries other start values.'
-        return Card(unit.name, "not converged", "bad", [f"The fit failed: {fit.reason.rstrip('.')}."], step)
+        return Card(
+            unit.name, "not converged", "bad", [f"The fit failed: {fit.reason.rstrip('.')}.", *warnings], step
+        )
     if ran_away(fit):
         step = 'Do not use it. "sensitivity run" searches for other minima; else add what fixes the size, such as a survey.'
-        return Card(unit.name, "runaway", "bad", [f"The fit converged, but {REASON}."], step)
+        return Card(unit.name, "runaway", "bad", [f"The fit converged, but {REASON}.", *warnings], step)
     checks = [f"objective {fit.value:.4f}"]
     checks += [f"largest gradient {fit.max_gradient:.1e}"] if fit.max_gradient is not None else []
     checks += ["Hessian positive definite"] if fit.hessian_ok else []
     checks += [f"recruitment sd ratio {fit.sd_ratio:.3f}"] if fit.sd_ratio is not None else []
     evidence = [f"It has {', '.join(checks)}."]
     evidence += [f"On a bound, so {not_determined(fit.on_bound)}."] if fit.on_bound else []
-    evidence += [f"Note: {note}" for note in [*unit.notes, *fit.notes]]
+    evidence += warnings + [
+        f"Note: {note}" for note in [*unit.notes, *fit.notes] if note not in unit.warnings
+    ]
     step = 'One fit cannot show that this is the best minimum: "sensitivity run" tests that.'
-    return Card(unit.name, "converged", "warning" if fit.on_bound else "good", evidence, step)
+    return Card(unit.name, "converged", "warning" if fit.on_bound or warnings else "good", evidence, step)

@@ -49,7 +49,11 @@ def command(
     gears = ", ".join(path.partition(".")[2] for path in unit.settings.gears)
     terminal.say(f"Wrote {out}: years {years[0]}-{years[-1]}; ages {ages[0]}-{ages[-1]}+; {gears}.", "bold")
     width = max(40, min(terminal.console().width, 120)) - 5
-    for title, items in [*draft.remarks(), ("Notes on the data:", list(unit.notes))]:
+    for title, items in [
+        *draft.remarks(),
+        ("Warnings:", list(unit.warnings)),
+        ("Notes on the data:", list(unit.notes)),
+    ]:
         if items:
             terminal.say()
             terminal.say(title, "bold")

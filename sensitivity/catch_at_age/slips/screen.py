@@ -1,0 +1,186 @@
+"""Each table through the checks of its kind, and what they find put into words."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from sensitivity.arrays import Floats
+from sensitivity.catch_at_age.data import rule_for
+from sensitivity.catch_at_age.schema import Settings
+from sensitivity.catch_at_age.slips import amounts, at_age, sizes
+from sensitivity.catch_at_age.slips.sheet import CODE, Finding, Sheet, around, shown
+from sensitivity.catch_at_age.values import VOUCH, within
+from sensitivity.files.tables import describe_years
+
+_HARVESTS = ("harvest", "harvest_numbers")
+_ONLY_IF_FISHED = ("mean_weight", "reported_fraction", "effort_adjustment", "sd")
+
+
+class Slip(NamedTuple):
+    refused: bool
+    text: str
+
+
+def vouched(settings: Settings, path: str, year: int | None, age: int | None) -> bool:
+    for given in filter(None, map(VOUCH.fullmatch, settings.vouch)):
+        spans = ((year, given["years"]), (age, given["ages"]))
+        if given["path"] == path and all(at is None or within([at], span)[0] for at, span in spans):
+            return True
+    return False
+
+
+def vouch_advice(entry: str) -> str:
+    return f'If it is right, add vouch = ["{entry}"] at the top of unit.toml.'
+
+
+def screen(
+    sheets: Sequence[Sheet], settings: Settings, tables: Mapping[str, Floats], place: Callable[[str], str]
+) -> Iterator[Slip]:
+    """`place` says where a setting stands in unit.toml."""
+    series = {sheet.path: sheet for sheet in sheets if not sheet.ages}
+    sheets = [_as_used(sheet, series) for sheet in sheets]
+    found = {sheet: list(_of_kind(sheet, series)) for sheet in sheets}
+    sound = [s for s in sheets if len({f[:2] for f in found[s] if f.refused}) <= s.values.size / 5]
+    for sheet, finding in sizes.between_tables(sound, tables):
+        found[sheet].append(finding)
+    said: set[tuple[object, ...]] = set()
+    for sheet, findings in found.items():
+        # One file may serve several settings, and is spoken of and vouched for once.
+        origin = (sheet.table.name, sheet.column) if sheet.table else sheet.path
+        same = [s for s in sheets if s.table and (s.table.name, s.column) == origin] or [sheet]
+        by_cell: dict[tuple[int, int], Finding] = {}
+        for f in sorted(findings, key=lambda f: not f.refused):
+            year, age = (
+                labels[i] if labels else None for labels, i in ((sheet.years, f.row), (sheet.ages, f.column))
+            )
+            refused = f.refused and any(_is_used(s, settings) for s in same)
+            if (origin, year, age, refused) not in said and not any(
+                vouched(settings, s.path, year, age) for s in same
+            ):
+                by_cell.setdefault((f.row, f.column), f._replace(refused=refused))
+                said |= {(origin, year, age, refused), (origin, year, age, False)}
+        for group in _grouped(by_cell.values()):
+            yield Slip(group[0].refused, _sentence(sheet, group, place))
+
+
+def _of_kind(sheet: Sheet, series: Mapping[str, Sheet]) -> Iterator[Finding]:
+    """A table's kind follows from its name and its rule, so a new table is checked like its kin."""
+
+    def beside(*names: str) -> list[Sheet]:
+        return [series[path] for name in names if (path := f"{sheet.section}.{name}") in series]
+
+    if "weight" in sheet.name or "length" in sheet.name:
+        return sizes.find(sheet)
+    if sheet.path.startswith("ageing_error"):
+        return at_age.counts(sheet, [])
+    if not sheet.ages:
+        partners = (
+            beside("effort")
+            if sheet.name in _HARVESTS
+            else beside(*_HARVESTS)
+            if sheet.name == "effort"
+            else []
+        )
+        return amounts.find(sheet, next(iter(partners), None))
+    if rule_for(sheet.path).missing:
+        totals = [
+            s.values[:, 0]
+            for s in beside("sample_size", "index", "harvest_numbers")
+            if s.years == sheet.years
+        ]
+        return at_age.counts(sheet, totals)
+    return at_age.rates(sheet)
+
+
+def _as_used(sheet: Sheet, series: Mapping[str, Sheet]) -> Sheet:
+    """Without placeholders in years of no catch, and without values that break the table's own rule."""
+    unused = rule_for(sheet.path).broken_by(sheet.values)
+    if sheet.name in _ONLY_IF_FISHED:
+        names = ("effort",) if sheet.name == "effort_adjustment" else (*_HARVESTS, "index")
+        for total in (series[path] for name in names if (path := f"{sheet.section}.{name}") in series):
+            unused = unused | ~(total.values > 0)
+    return replace(sheet, values=np.where(unused, np.nan, sheet.values))
+
+
+def _is_used(sheet: Sheet, settings: Settings) -> bool:
+    """A slip in a table that the model does not read gives no wrong answer."""
+    if sheet.path == "biology.length":
+        curves = [
+            c for g in settings.gears.values() for c in (g.selectivity, *g.selectivity.periods.values())
+        ]
+        return bool(settings.natural_mortality.by_length) or any(curve.by == "length" for curve in curves)
+    if sheet.path == "biology.weight":
+        return settings.biology.weight_start is None or settings.biology.weight_spawning is None
+    gear = settings.gears.get(sheet.section)
+    return not (gear and sheet.name == "sample_size" and gear.composition is None)
+
+
+def _grouped(findings: Iterable[Finding]) -> Iterator[list[Finding]]:
+    """A row, a column or a block of them is one slip."""
+    rows: dict[tuple[bool, bool, int], list[Finding]] = {}
+    for finding in sorted(findings):
+        rows.setdefault((finding.refused, finding.what.startswith(CODE), finding.row), []).append(finding)
+    blocks: dict[tuple[object, ...], list[list[Finding]]] = {}
+    for (*kind, _), row in rows.items():
+        blocks.setdefault((*kind, *(finding.column for finding in row)), []).append(row)
+    for block in blocks.values():
+        if len(block) > 3:
+            yield [finding for row in block for finding in row]
+        else:
+            for row in block:
+                yield from [row] if len(row) > 2 else ([finding] for finding in row)
+
+
+def _sentence(sheet: Sheet, group: list[Finding], place: Callable[[str], str]) -> str:
+    first = group[0]
+    years = describe_years(sorted({sheet.years[f.row] for f in group})) if sheet.years else ""
+    ages = describe_years(sorted({sheet.ages[f.column] for f in group})) if sheet.ages else ""
+    value = shown(sheet.values[first.row, first.column])
+    if sheet.table:
+        where = sheet.table.place(sheet.years[first.row], sheet.column or str(sheet.ages[first.column]))
+    else:
+        where = f"{place(sheet.path)}: {sheet.path}"
+    subject = f"{value} at age {sheet.ages[first.column]}" if sheet.ages else value
+    beside = first.beside or _neighbours(sheet, group)
+    text = f"{where}: {subject} {first.what}" + (f"; compare {beside}." if beside else ".")
+    if len(group) > 1:
+        extent = [years, f"age{'s' * (not ages.isdigit())} {ages}" if ages else ""]
+        text += f" The same goes for {', '.join(filter(None, extent))}."
+    entry = " ".join(filter(None, (sheet.path, years, ages and f"age {ages}")))
+    if first.what.startswith(CODE):
+        can_miss = rule_for(sheet.path).missing
+        remedy = (
+            f"Write NA, or declare missing = [{value.replace(',', '')}]" if can_miss else "Fill in the value"
+        )
+    else:
+        remedy = "Check its unit and decimal point"
+    return f"{text} {remedy}. {vouch_advice(entry)}"
+
+
+def _neighbours(sheet: Sheet, group: list[Finding]) -> str:
+    row, k = group[0].row, group[0].column
+    others = sheet.values.copy()
+    for finding in group:
+        others[finding.row, finding.column] = math.nan
+    before, after = around(others[:, k], row, 2)
+    rows = sorted([*before[:1], *after[:1]] if before and after else before + after)
+    if rows:
+        return " and ".join(f"{shown(others[i, k])} in {sheet.years[i]}" for i in rows)
+    before, after = around(others[row], k, 1)
+    return " and ".join(f"{shown(others[row, j])} at age {sheet.ages[j]}" for j in before + after)
+
+
+def repeats(sheets: Sequence[Sheet]) -> Iterator[str]:
+    """Notes on observations that two fleets or surveys share, as after a slip of copy and paste."""
+    observed = [s for s in sheets if s.name in (*_HARVESTS, "index") or s.ages and rule_for(s.path).missing]
+    for a, b in combinations(observed, 2):
+        if a.name == b.name and a.values.shape == b.values.shape:
+            same = ((a.values == b.values) | np.isnan(a.values) & np.isnan(b.values)).all(axis=1)
+            same &= (a.values > 0).any(axis=1)
+            if len(np.unique(a.values[same], axis=0)) >= 5:
+                years = describe_years([year for year, equal in zip(a.years, same, strict=True) if equal])
+                yield f"{b.path} repeats {a.path} in {years}. Check that one was not copied over the other."
