@@ -22,7 +22,7 @@ _TONES: tuple[Literal["good", "warning", "bad"], ...] = ("good", "warning", "bad
 
 
 def document(runs: Runs, units: Sequence[UnitChange]) -> Document:
-    notes = list(_notes(runs))
+    notes = list(_notes(runs, units))
     blocks: list[Block] = [Heading("What changed"), *map(card, units)]
     blocks += [Card("The two runs", "differ in more than their data", "neutral", notes)] if notes else []
     blocks += [Heading("Bridge"), *(_figure(unit) for unit in units if moves(unit))]
@@ -148,6 +148,9 @@ def _bridge(unit: UnitChange) -> Iterator[str]:
 def _inputs(unit: UnitChange) -> Iterator[str]:
     if unit.unread:
         yield f"The inputs were not compared, and the change is not split into steps: {unit.unread}"
+    yield from unit.matched
+    if unit.not_compared:
+        yield f"Not compared: {'; '.join(unit.not_compared)}."
     if unit.revisions:
         years = describe_years(sorted({revision.year for revision in unit.revisions}))
         tables = _some([revision.table for revision in unit.revisions])
@@ -191,12 +194,12 @@ def _effects(unit: UnitChange) -> Iterator[str]:
         yield f"Of {count(len(shifts), 'effect')} on the {label}, none grew or changed sign."
 
 
-def _notes(runs: Runs) -> Iterator[str]:
+def _notes(runs: Runs, changes: Sequence[UnitChange]) -> Iterator[str]:
     """What could change a finding though the unit had not changed."""
     for side, alone in report_data.unpaired(runs).items():
         if alone:
             yield f"Only in the {side} run, so not compared: {', '.join(alone)}."
-    for old, new in runs.pairs:
+    for old, new in ((change.old, change.new) for change in changes):
         if old.name != new.name:
             yield f'Each run has one unit, so "{old.name}" and "{new.name}" are taken to be the same.'
         units = [u.quantities[new.headline].unit for u in (old, new) if new.headline in u.quantities]

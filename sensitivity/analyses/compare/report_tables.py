@@ -6,8 +6,8 @@ from typing import Any
 from sensitivity.analyses.battery.results import Minimum, Outcome, UnitResult
 from sensitivity.analyses.compare import scenarios
 from sensitivity.analyses.compare.report_data import moves, spelled
+from sensitivity.analyses.compare.revisions import Revision
 from sensitivity.analyses.compare.runs import UnitChange
-from sensitivity.analyses.compare.update import Revision
 from sensitivity.analyses.thresholds import percent
 from sensitivity.files.tables import describe_years
 from sensitivity.report import plotting
@@ -106,9 +106,14 @@ def revisions(units: Units) -> Table:
         ["Table", "Values revised", "Years", "Largest", "Old", "New"],
         units,
         rows,
-        empty="No past value was revised."
-        if not all(u.unread for u in units)
-        else "The data were not compared.",
+        notes=[
+            f"Not compared in {u.new.name}: {'; '.join(u.not_compared)}." for u in units if u.not_compared
+        ],
+        empty="The data were not compared."
+        if all(u.unread for u in units)
+        else "No revision was found, but not every table could be compared."
+        if any(u.unread or u.not_compared for u in units)
+        else "No past value was revised.",
     )
 
 

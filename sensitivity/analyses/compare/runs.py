@@ -7,7 +7,8 @@ from sensitivity.analyses.battery.results import RunResult, UnitResult
 from sensitivity.analyses.battery.run_folder import UNITS, read_run
 from sensitivity.analyses.compare import minima
 from sensitivity.analyses.compare.bridge import Step, bridge
-from sensitivity.analyses.compare.update import Revision, Setting, Update
+from sensitivity.analyses.compare.revisions import Revision
+from sensitivity.analyses.compare.update import Setting, Update
 from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError, NotApplicable
@@ -25,6 +26,8 @@ class UnitChange:
     revisions: list[Revision] = field(default_factory=list)
     settings: list[Setting] = field(default_factory=list)
     unread: str = ""  # why the inputs could not be compared
+    not_compared: list[str] = field(default_factory=list)  # tables, each with the reason
+    matched: list[str] = field(default_factory=list)  # how names and units that changed were taken
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,27 @@ class Runs:
     def compare(self, old: UnitResult, new: UnitResult, thresholds: Thresholds) -> Analysis[UnitChange]:
         converged = old.baseline.ok and new.baseline.ok
         try:
-            update = Update.between(_copy(self.old_folder, old), _copy(self.new_folder, new))
+            before, after = _copy(self.old_folder, old), _copy(self.new_folder, new)
+            update = Update.between(before, after)
         except NotApplicable as why:
             steps = [Step("all_changes", "All changes together", new.baseline)] if converged else []
             return UnitChange(old, new, steps, minima.unmatched(old.minima, new.minima), unread=str(why))
+        old = update.terms.result(old, before.settings.weight_unit, after.settings.weight_unit)
         steps = (yield from bridge(update, old.baseline, new.baseline)) if converged else []
         problems = update.old.problem(), update.new.problem()
         matches = yield from minima.match(old.minima, new.minima, *problems, thresholds)
-        return UnitChange(old, new, steps, matches, update.revisions(), update.settings())
+        matched = list(update.terms.sentences(before.settings, after.settings))
+        return UnitChange(
+            old,
+            new,
+            steps,
+            matches,
+            update.revisions(),
+            update.settings(),
+            "",
+            update.not_compared(),
+            matched,
+        )
 
 
 def _copy(run: Path, unit: UnitResult) -> CatchAtAgeUnit:
@@ -72,7 +88,7 @@ def _copy(run: Path, unit: UnitResult) -> CatchAtAgeUnit:
         toml = TomlFile.read(run / UNITS / unit.folder / UNIT_FILE)
         if toml.content.keys() & {"program", "python", "quantities"}:
             raise NotApplicable("the unit has its own model, whose data cannot be split by year.")
-        return CatchAtAgeUnit.read(toml)
+        return CatchAtAgeUnit.read(toml, strict=False)  # it was run, whatever it holds
     except InputError as error:
         raise NotApplicable(
             f"the run's copy of the unit cannot be read. {str(error).splitlines()[0]}"
