@@ -35,7 +35,7 @@ def read(source: Path) -> Draft:
     if folder.mean_f_ages:
         draft.set("mean_f_ages", folder.mean_f_ages[0], folder.mean_f_ages[1].name)
     shares = np.cumsum(weight.sum(axis=0)) / max(weight.sum(), 1e-300)
-    middle = [draft.ages[min(int(np.searchsorted(shares, share)), len(shares) - 1)] for share in (0.2, 0.8)]
+    middle = [draft.ages[min(int(np.searchsorted(shares, share)), len(shares) - 1)] for share in (0.25, 0.75)]
     draft.assume("mean_f_ages", middle, "these ages hold the middle of the catch's weight")
     draft.assume_marine()
     for path in folder.unused:

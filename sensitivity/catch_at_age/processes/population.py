@@ -81,13 +81,14 @@ def build(
 
 def cohorts(program: Program, z: Ints, entrants: Ints, carry_from: Ints, series: bool = False) -> Ints:
     """`carry_from` names, for each age, the age whose survival fills it in the first year, or -1."""
+    plus_z = program.apply(series_z, z[1:, -1]) if series else z[:-1, -1]
     n = program.upcoming(*entrants.shape)
     younger, its_z, same_age, own_z = np.full((4, *entrants.shape), ZERO)
     younger[:, 1:, 1:], its_z[:, 1:, 1:] = n[:, :-1, :-1], z[:-1, :-1]
     if series:
-        its_z[:, 1:, -1] = program.apply(series_z, z[1:, -1])
+        its_z[:, 1:, -1] = plus_z
     else:
-        same_age[:, 1:, -1], own_z[:, 1:, -1] = n[:, :-1, -1], z[:-1, -1]
+        same_age[:, 1:, -1], own_z[:, 1:, -1] = n[:, :-1, -1], plus_z
     filled = np.flatnonzero(carry_from >= 0)
     younger[:, 0, filled], its_z[:, 0, filled] = n[:, 0, filled - 1], z[0, carry_from[filled]]
     program.date(n, np.arange(len(z))[:, None])
