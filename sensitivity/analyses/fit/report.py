@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from sensitivity.analyses.fit import residuals
+from sensitivity.analyses.fit import residuals, stock
 from sensitivity.analyses.runaway import REASON, ran_away
+from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.files.disk import safe_name
 from sensitivity.protocol import Fit, Unit, flatten, name_elements
 from sensitivity.report import plotting
@@ -19,6 +20,9 @@ _NOTES = {
 def document(unit: Unit, fit: Fit) -> Document:
     estimates = _estimates(unit, fit)
     blocks: list[Block] = [_card(unit, fit)]
+    built_in = unit if isinstance(unit, CatchAtAgeUnit) and fit.details else None
+    if built_in and fit.ok:
+        blocks += stock.summary(built_in, fit)
     if fit.ok:
         values = [
             [plotting.with_unit(quantity), fit.quantities.get(name), fit.standard_errors.get(name)]
@@ -57,12 +61,13 @@ def document(unit: Unit, fit: Fit) -> Document:
     summary |= {f"se_{name}": fit.standard_errors.get(name) for name in unit.quantities}
     summary["runaway"] = ran_away(fit)
     summary["log"] = fit.details.get("log_file", "")
-    columns = fit.details.get("series", {})
+    columns = fit.details.get("series", {}) | (stock.more_series(built_in, fit) if built_in else {})
     series = [
         dict(zip(columns, row, strict=True)) | ({} if fit.ok else {"status": "fc"})
         for row in zip(*columns.values(), strict=True)
     ]
     data: Any = {"fit": [summary], "series": series, "estimates": estimates}
+    data |= stock.at_age(fit) if built_in else {}
     return Document(
         f"Fit: {unit.name}", unit.description, blocks, data, {"series": ["year"], "estimates": ["parameter"]}
     )
