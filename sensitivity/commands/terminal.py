@@ -113,7 +113,7 @@ def working(
 def show_card(card: Card) -> None:
     say()
     if card.lines:
-        say(f"{card.title}   {card.badge}", "bold")
+        say(f"{card.title}: {card.badge}", "bold")
         return _show_lines(card.lines)
     say(f"{card.title}: {card.badge}", _TONES[card.tone])
     for sentence in card.evidence:

@@ -36,7 +36,9 @@ def card(unit: UnitResult) -> Card:
         lines(unit),
     )
     headline = f"{quantity.label} {_value(unit)}" if _value(unit) else f"no {quantity.label}"
-    if advice and advice.decision and advice.decision.last_harvest is not None:
+    if advice is None:
+        headline = f"{answers[0].badge} fit; {headline}"
+    elif advice.decision and advice.decision.last_harvest is not None:
         taken = "caught" if "tac_discards" in unit.quantities else "landed"
         headline += (
             f" ({taken} in {advice.decision.recent_years[-1]}: {rounded(advice.decision.last_harvest)})"
