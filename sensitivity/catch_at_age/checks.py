@@ -7,6 +7,7 @@ import numpy as np
 
 from sensitivity.arrays import Mask
 from sensitivity.catch_at_age.data import NEXT_YEAR, Assessment, rule_for
+from sensitivity.catch_at_age.processes.curves import CURVES
 from sensitivity.catch_at_age.schema import Fleet, Gear, Selectivity, Settings, Survey
 from sensitivity.catch_at_age.values import within
 from sensitivity.errors import nearest
@@ -48,7 +49,10 @@ def of_settings(s: Settings, as_written: bool = False) -> Iterator[Fault]:
     yield from _population(s)
     for path, gear in s.gears.items():
         yield from _observations(s, path, gear)
-        yield from _selectivity(s, f"{path}.selectivity", gear.selectivity)
+        if gear.catchability.by_age:
+            yield from _catchability_at_age(path, gear)
+        else:
+            yield from _selectivity(s, f"{path}.selectivity", gear.selectivity)
         if gear.origin and (s.stocking is None or s.recruitment.curve == "none"):
             yield Fault(
                 f"{path}.origin", "needs both [stocking] and wild recruitment. Add them, or remove it"
@@ -143,6 +147,16 @@ def _observations(s: Settings, path: str, gear: Gear) -> Iterator[Fault]:
         yield Fault(f"{path}.next_year", "the next year's stocked fish are not known. Remove it")
 
 
+def _catchability_at_age(path: str, gear: Gear) -> Iterator[Fault]:
+    if gear.selectivity.curve or gear.selectivity.same_as or gear.selectivity.periods:
+        yield Fault(
+            f"{path}.selectivity",
+            "a gear whose catchability is by_age has no selectivity. Remove one of the two",
+        )
+    if isinstance(gear, Fleet) and gear.direct_f:
+        yield Fault(f"{path}.direct_f", "needs a selectivity. Remove it, or catchability.by_age")
+
+
 def _selectivity(s: Settings, path: str, sel: Selectivity) -> Iterator[Fault]:
     for years, period in sel.periods.items():
         if period.curve is None or period.same_as or period.periods:
@@ -156,15 +170,24 @@ def _selectivity(s: Settings, path: str, sel: Selectivity) -> Iterator[Fault]:
         yield Fault(f"{path}.same_as_years", "needs same_as. Add it")
     if sel.same_as is not None:
         lender = s.gears.get(s.gear_path(sel.same_as))
-        if lender is None or lender.selectivity.same_as is not None:
-            own = [p.partition(".")[2] for p, g in s.gears.items() if g.selectivity.same_as is None]
+        if lender is None or lender.selectivity.same_as is not None or lender.catchability.by_age:
+            own = [
+                p.partition(".")[2]
+                for p, g in s.gears.items()
+                if g.selectivity.curve and not g.selectivity.same_as
+            ]
             yield Fault(
                 f"{path}.same_as",
                 f'"{sel.same_as}" is not a fleet or survey with a curve wholly its own. {nearest(sel.same_as, own)[:-1]}',
             )
     if sel.by == "length" and s.biology.length is None:
         yield Fault(f"{path}.by", "needs biology.length. Add that table")
-    if sel.by == "age" and s.ages[0] == 0 and sel.curve in ("lognormal", "gamma"):
+    if (
+        sel.by == "age"
+        and s.ages[0] == 0
+        and sel.curve in CURVES
+        and "log_x" in CURVES[sel.curve].formula.data
+    ):
         yield Fault(f"{path}.curve", 'is not defined at age 0. Use another curve, or by = "length"')
     by_age = sel.by == "age" or sel.curve == "by_age"
     if by_age and sel.reference not in (None, "max", "none") and not s.ages[0] <= sel.reference <= s.ages[1]:

@@ -15,7 +15,7 @@ from sensitivity.catch_at_age.uncertainty import standard_errors
 from sensitivity.derivatives.tape import Tape
 from sensitivity.errors import NotApplicable
 from sensitivity.fitting import checks
-from sensitivity.fitting.laplace import Empty, Laplace, Mode
+from sensitivity.fitting.laplace import Empty, Laplace, Mode, NoMode
 from sensitivity.fitting.sampling import latin_hypercube
 from sensitivity.fitting.search import End
 from sensitivity.protocol import Estimates, Request, name_elements
@@ -76,6 +76,11 @@ class Integrated(Penalised):
             try:
                 end = super()._minimise(start, phased)
                 return end._replace(x=self.objective.completed(end.x))
+            except NoMode:
+                raise Unsolved(
+                    "the random effects have no single mode, which the Laplace approximation needs. A dome that varies "
+                    "and is scaled by its maximum can cause that: give its selectivity a reference"
+                ) from None
             except Empty as found:
                 if self._penalised:
                     raise Unsolved(f"the data no longer inform {self.problem.names[found.index]}") from None

@@ -14,6 +14,12 @@ SETTLED = 1e-19  # twice the gain that one more Newton step would make
 LONGEST = 2.0  # Newton step, in large moves
 UNINFORMED = 1e-2  # a curvature at which a random effect's standard error is 10 large moves
 _ROUNDING = 1e-13
+_HARD = 10  # factorisations, beyond which a mode was hard to find
+_FAILURES = 40
+
+
+class NoMode(Exception):
+    """The mode keeps vanishing. The approximation falls without limit towards such a place, and draws the search."""
 
 
 class Empty(Exception):
@@ -33,18 +39,32 @@ class Mode:
         self.evaluate, self.random, self.front = evaluate, random, Front(evaluate, random)
         self.x, self.step = x.copy(), step
         self._scale, self._floor, self._deadline = step[random], floor[random], deadline
-        self._factorised = False
+        self._factorised, self._damping, self.factorisations = False, 10.0, 0
+        self._factors_of: Floats | None = None  # the last mode that was factorised
+        self._kept: bool | None = None  # whether the factors are those of `x`; None until that is a mode
+
+    def keep(self, x: Floats) -> None:
+        """Later searches go on from this mode."""
+        self.x, self._kept = x, x is self._factors_of
+
+    def _start(self, x: Floats) -> tuple[Floats, float, Floats]:
+        """The kept mode, carried along its tangent to these fixed effects if that is any better."""
+        starts = [np.where(self.random, self.x, x)]
+        if self._kept is False and self.refactorise(self.x, 2) or self._kept:
+            starts.append(np.where(self.random, self.x + self.following(x - self.x), x))
+        self._kept, self._factors_of = self._kept and False, None
+        tried = [(start, *self.evaluate(start)) for start in starts]
+        return tried[-1] if tried[-1][1] < tried[0][1] or math.isnan(tried[0][1]) else tried[0]
 
     def find(self, x: Floats) -> tuple[Floats, float, Floats] | None:
         """`x` with its random effects at the mode, and the objective and gradient there; None if there is none."""
-        x = np.where(self.random, self.x, x)
-        value, gradient = self.evaluate(x)
+        x, value, gradient = self._start(x)
         damping, fresh, last = 0.0, False, math.inf
         for _ in range(400):
             if not math.isfinite(value + gradient @ gradient):
                 break
             if not self._factorised:
-                if (least := self._factorise(x, damping)) is None:
+                if (least := self._factorise(x, damping, last)) is None:
                     break
                 damping, fresh, last = least, True, math.inf
             move = -self.front.solve(gradient[self.random])
@@ -70,27 +90,30 @@ class Mode:
                 continue
             x, value, gradient, fresh, last = trial, tried, slope, False, gain
             if damping or length < 1:
-                if damping and gain < 1e-12:  # a saddle
-                    break
                 self._factorised, damping = False, damping / 10 if damping > 1e-3 else 0.0
         self._factorised = False
         return None
 
-    def _factorise(self, x: Floats, damping: float) -> float | None:
-        """The damping that it took, from this one up."""
+    def _factorise(self, x: Floats, damping: float, last_gain: float) -> float | None:
+        """The damping that it took, from this one up. None at a saddle, or if none will do."""
         if time.monotonic() > self._deadline:
             raise OutOfTime
         self.evaluate(x, 2)
-        while not self.front.factorise(damping / self._scale**2):
-            if (damping := max(5 * damping, 0.01)) > 1e12:
-                return None
-        self._factorised = True
-        return damping
+        self._factorised, self.factorisations = True, self.factorisations + 1
+        if (not damping or last_gain < 1) and self.front.factorise():
+            return 0.0
+        damping = damping or self._damping / 10
+        while last_gain > 1e-12 and damping < 1e12:
+            if self.front.factorise(damping / self._scale**2):
+                self._damping = max(damping, 0.01)
+                return damping
+            damping *= 10
+        return None
 
     def refactorise(self, x: Floats, order: int) -> bool:
         """At a mode. Says whether the Hessian there is positive definite."""
         value = self.evaluate(x, order)[0]
-        self._factorised = self.front.factorise()
+        self._factorised, self._factors_of = self.front.factorise(), x
         if self._factorised:
             self._raise_if_empty(x, value, order)
         return self._factorised
@@ -121,14 +144,18 @@ class Laplace:
     def __init__(self, mode: Mode, held: Mode | None = None) -> None:
         self.mode, self.held = mode, held
         self.half_log_determinant = math.nan
-        self._best = math.inf
+        self._best, self._failures = math.inf, 0
         self._last: tuple[bytes, tuple[float, Floats]] | None = None
         self.found: list[Floats] = []  # the modes of the last point: the free one, then the held one
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         key = x[~self.mode.random].tobytes()
         if self._last is None or self._last[0] != key:
+            before = self.mode.factorisations
             self._last = key, self._work(x)
+            self._failures += math.isinf(self._last[1][0]) or self.mode.factorisations - before > _HARD
+            if self._failures > _FAILURES:
+                raise NoMode
         return self._last[1]
 
     def _work(self, x: Floats) -> tuple[float, Floats]:
@@ -143,9 +170,11 @@ class Laplace:
             return failed
         self.half_log_determinant = float(np.log(mode.front.pivots).sum()) / 2
         value, self.found = ended[1] + self.half_log_determinant, [free[0], ended[0]]
-        if value < self._best + 1e-6:  # a rejected trial is no place to go on from
-            self._best, mode.x = min(value, self._best), free[0]
-            (self.held or mode).x = ended[0]
+        if value < self._best + 1:  # a wild trial is no place to go on from
+            self._best = min(value, self._best)
+            for each, point in zip((mode, self.held), self.found, strict=True):
+                if each:
+                    each.keep(point)
         return value, np.where(mode.random, 0.0, ended[2] + slope)
 
     def hessian(self, x: Floats, chosen: Mask) -> Floats:
@@ -153,8 +182,10 @@ class Laplace:
         return differenced(self, x, chosen, 1e-5 * self.mode.step)
 
     def completed(self, x: Floats) -> Floats:
-        """With the random effects at their mode, if they have one."""
-        return self.found[-1] if math.isfinite(self(x)[0]) else x
+        """With the random effects at their mode, unless they never had one."""
+        if math.isinf(self(x)[0]) and self.found:
+            raise NoMode
+        return self.found[-1] if self.found else x
 
 
 def differenced(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from catch_at_age.options import OPTIONS, fitted, made, rough_point
 
+from sensitivity.derivatives.evaluator import Front
 from sensitivity.protocol import flatten
 
 
@@ -29,6 +30,26 @@ def test_hessian_matches_differences_of_the_gradient(name):
     assert np.allclose(
         hessian, (8 * near - far) * scale / 12e-6, rtol=1e-5, atol=1e-9 * np.abs(hessian).max()
     )
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_third_derivatives_match_differences_of_the_log_determinant(name):
+    problem = made(name)[1].problem()
+    evaluate, x, scale = problem.evaluator(), rough_point(problem), problem.space().step
+    chosen = np.arange(x.size) % 5 > 0
+    damping = 2 * np.abs(evaluate.hessian(x, chosen)).sum(axis=1) + 1  # makes it positive definite
+    front, way = Front(evaluate, chosen), scale * np.random.default_rng(1).uniform(-1, 1, x.size)
+
+    def log_determinant(k):
+        return np.linalg.slogdet(evaluate.hessian(x + k * way, chosen) + np.diag(damping))[1]
+
+    near, far = (log_determinant(k) - log_determinant(-k) for k in (1e-6, 2e-6))
+    evaluate(x, 3)
+    assert front.factorise(damping)
+    assert front.log_determinant_gradient() @ way == pytest.approx(
+        (8 * near - far) / 12e-6, rel=1e-5, abs=1e-6
+    )
+    assert np.log(front.pivots).sum() == pytest.approx(log_determinant(0))
 
 
 @pytest.mark.parametrize("name", OPTIONS)

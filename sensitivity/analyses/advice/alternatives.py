@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sensitivity.analyses.advice.grade import MORTALITY, RECRUITMENT, WEIGHTS
+from sensitivity.analyses.advice.results import SD_ESTIMATED
 from sensitivity.analyses.weights import sds
+from sensitivity.catch_at_age.posterior.variant import NAMED_SD
 from sensitivity.catch_at_age.schema import Selectivity
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import InputError, NotApplicable, nearest
@@ -50,6 +52,9 @@ class Candidate:
     paths: Sequence[str] = ()  # that it edits
     notes: Sequence[str] = field(default_factory=list)
     redefined: str | None = None  # parameters under this path no longer mean what the baseline's do
+    from_declared: bool = (
+        True  # if not, that fit is made only when the one from the baseline's solution fails
+    )
 
     @property
     def topic(self) -> str:
@@ -138,6 +143,34 @@ def _recruitment_sd(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
         yield _edited(unit, f"recruitment-sd-{way}", f"Recruitment sd {word}", edits)
 
 
+def _recruitment_sd_estimated(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
+    edits: dict[str, Any] | str = "the unit's own model cannot be given random effects"
+    if isinstance(unit, CatchAtAgeUnit):
+        sd, taken = (
+            unit.settings.recruitment.sd,
+            {p.path.rpartition(".")[2] for p in unit.problem().parameters},
+        )
+        if sd is None or "recruitment.emphasis" not in unit.problem().components:
+            edits = "the unit has no recruitment sd"
+        elif unit.problem().laplace and _estimated_alone(unit):
+            edits = "the baseline already estimates it"
+        else:
+            name = "recruits"
+            while name in taken:
+                name += "-alone"
+            start = round(math.log(min(max(sds.value_of(sd, baseline), 0.1), 2.0)), 2)
+            edits = {"recruitment.sd": {"estimate": name}, NAMED_SD + name: {"start": start}}
+            edits |= {"recruitment.sds": None, "recruitment.likelihood": None, "estimation.method": "laplace"}
+    made = _edited(unit, SD_ESTIMATED, "Recruitment sd estimated, with the deviations integrated out", edits)
+    yield replace(made, paths=made.paths[:1], from_declared=False)
+
+
+def _estimated_alone(unit: CatchAtAgeUnit) -> bool:
+    """Under Laplace, only then does the term's emphasis change nothing."""
+    doubled = {"recruitment.emphasis": 2 * unit.settings.recruitment.emphasis}
+    return unit.changed(doubled).problem().key == unit.problem().key
+
+
 def _natural_mortality(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
     table, median = (_value(unit, f"natural_mortality.{key}") for key in ("at_age", "prior.median"))
     path = "natural_mortality.log_m" if table is None else "natural_mortality.log_level"
@@ -204,6 +237,7 @@ def _catchability(unit: Unit, baseline: Fit) -> Iterator[Candidate]:
 
 _EDITS: dict[str, Callable[[Unit, Fit], Iterator[Candidate]]] = {
     "recruitment-sd": _recruitment_sd,
+    SD_ESTIMATED: _recruitment_sd_estimated,
     "m": _natural_mortality,
     "selectivity": _selectivity,
     "catchability": _catchability,

@@ -1,5 +1,6 @@
 """The advice for one unit: its alternatives, peels and profile, and what follows from them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,17 +9,18 @@ from sensitivity.analyses.advice import decision, diagnostics
 from sensitivity.analyses.advice.alternatives import WEIGHTING, Candidate, candidates, needed
 from sensitivity.analyses.advice.grade import WEIGHTS, grading
 from sensitivity.analyses.advice.interval import interval
-from sensitivity.analyses.advice.results import Advice, Alternative, Grading
+from sensitivity.analyses.advice.results import SD_ESTIMATED, Advice, Alternative, Grading
 from sensitivity.analyses.retro.method import retro
 from sensitivity.analyses.retro.rho import USUAL_RHO, Retro
 from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.thresholds import Thresholds
 from sensitivity.analyses.weights import francis
+from sensitivity.catch_at_age.posterior.variant import NAMED_SD
 from sensitivity.catch_at_age.problem import CatchAtAge
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.errors import NotApplicable
 from sensitivity.execution.tasks import Analysis, Task, together
-from sensitivity.protocol import Fit, Problem, Request, Unit, best_first
+from sensitivity.protocol import Fit, Problem, Request, Unit, best_first, flatten
 from sensitivity.report.words import not_determined
 from sensitivity.scenarios.catalogue import Catalogue
 
@@ -92,7 +94,10 @@ def _fitted(
         stale = candidate.redefined
         start = {path: v for path, v in baseline.estimates.items() if not (stale and path.startswith(stale))}
         requests = [Request(start, phased=False, details=problem.compiled), Request()]
-        fits = list(known.get(problem.key) or (yield [Task(problem, request) for request in requests]))
+        tasks = [Task(problem, request) for request in requests]
+        fits = list(known.get(problem.key) or (yield tasks if candidate.from_declared else tasks[:1]))
+        if not (candidate.from_declared or fits[0].ok):
+            fits += yield tasks[1:]
         fit, *others = best_first(fits)
         for other in (other for other in others if other.ok):
             if thresholds.agree(other, fit):
@@ -158,13 +163,20 @@ def _examined(unit: Unit, alternative: Alternative, baseline: Fit) -> Alternativ
     failed = None
     if isinstance(unit, CatchAtAgeUnit) and "gears" in fit.details:
         failed = [each.check for each in diagnostics.of_residuals(unit, fit) if each.passed is False]
+    if alternative.id == SD_ESTIMATED:
+        (log_sd,) = (
+            v
+            for path, v in flatten(fit.estimates).items()
+            if path.startswith(NAMED_SD) and path not in baseline.estimates
+        )
+        notes = [*notes, f"The recruitment sd is estimated at {math.exp(log_sd):.2g}."]
     return replace(alternative, failed_checks=failed, notes=notes)
 
 
 def _brief(alternative: Alternative, headline: str) -> Alternative:
     fit = alternative.fit
     errors = {name: se for name, se in fit.standard_errors.items() if name == headline}
-    log = {name: value for name, value in fit.details.items() if name == "log_file"}
+    log = {name: value for name, value in fit.details.items() if name in ("log_file", "method")}
     return replace(
         alternative, fit=replace(fit, estimates={}, standard_errors=errors, details=log, components={})
     )

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sensitivity.analyses.advice import figures, sentences
-from sensitivity.analyses.advice.results import Advice, Alternative, Decision
+from sensitivity.analyses.advice.results import SD_ESTIMATED, Advice, Alternative, Decision
 from sensitivity.analyses.thresholds import Thresholds, percent
 from sensitivity.protocol import Quantity
 from sensitivity.report.document import (
@@ -62,6 +62,7 @@ def blocks(unit: Advised, thresholds: Thresholds) -> list[Block]:
     advice, found = unit.advice, list[Block]([Heading(unit.name, 3), Paragraph(_summary(unit))])
     if not advice.alternatives[0].usable:
         return found
+    found += map(Paragraph, _two_methods(unit, thresholds))
     found.append(
         figures.alternatives(unit.name, unit.folder, advice, unit.headline, unit.quantity, thresholds)
     )
@@ -104,6 +105,25 @@ def _summary(unit: Advised) -> str:
     if graded.missing and graded.grade != "not_checked":
         parts.append(f"The range may be too narrow: {listing(graded.missing)}.")
     return " ".join(parts)
+
+
+def _two_methods(unit: Advised, thresholds: Thresholds) -> list[str]:
+    baseline, *others = unit.advice.alternatives
+    other = next((each for each in others if each.id == SD_ESTIMATED and each.usable), None)
+    ours, theirs = unit.value(baseline), other and unit.value(other)
+    if not (other and ours and theirs) or baseline.fit.details.get("method") == "laplace":
+        return []
+    agree = max(ours / theirs, theirs / ours) <= thresholds.robust_factor
+    words = (
+        f"The two methods of estimation {'agree' if agree else 'disagree'}. The baseline is a penalised fit, which cannot "
+        f"estimate the recruitment sd properly, and its {unit.quantity.label} is {rounded(ours)}. With the deviations "
+        f"integrated out and that sd estimated, it is {rounded(theirs)} {unit.quantity.unit}. {' '.join(other.notes)}"
+    )
+    return [
+        words
+        if agree
+        else f"{words} Their objectives cannot be compared, so the fit does not say which is right."
+    ]
 
 
 def _rule(unit: Advised, decided: Decision) -> str:

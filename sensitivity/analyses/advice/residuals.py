@@ -14,6 +14,7 @@ from sensitivity.report.words import count
 LEVEL = 0.05
 FEWEST = 8  # with fewer residuals, no order of their signs is as rare as that
 RECENT_LIMIT = 2.0
+_OBSERVED = (".catch", ".index", ".mean_age")
 Yearly = dict[int, float]
 
 
@@ -45,11 +46,21 @@ def checks(fit: Fit, recruit_years: int, held_years: int = 0) -> list[Diagnostic
     """`held_years` is how many of the last years have no recruitment of their own."""
     series = dict(_series(fit, held_years))
     signs = {name: [r > 0 for r in yearly.values() if abs(r) > 1e-9] for name, (_, yearly) in series.items()}
-    chances = {name: chance_of_so_few_runs(each) for name, each in signs.items() if len(each) >= FEWEST}
+    # Random effects follow the observations, whose residuals are then too small and not independent.
+    absorbed = {
+        name for name in series if fit.details.get("method") == "laplace" and name.endswith(_OBSERVED)
+    }
+    chances = {
+        name: chance_of_so_few_runs(each)
+        for name, each in signs.items()
+        if len(each) >= FEWEST and name not in absorbed
+    }
     failed, found = holm(chances), []
     for name, (subject, yearly) in series.items():
         chance, passed = chances.get(name), name not in failed if name in chances else None
-        if chance is None:
+        if name in absorbed:
+            finding = f"not checked: the random effects absorb part of the residuals of {subject}"
+        elif chance is None:
             finding = f"not checked: {subject} has only {count(len(signs[name]), 'residual')}"
         elif passed:
             finding = f"the runs in {subject} could be chance"
@@ -73,9 +84,13 @@ def _series(fit: Fit, held_years: int) -> Iterator[tuple[str, tuple[str, Yearly]
     for key, gear in fit.details["gears"].items():
         survey = f"predicted_index_{key}" in fit.details["series"]
         if steps := process.get(f"{key} catchability deviations" if survey else f"{key} effort"):
-            labels: Any = fit.estimates.get(
-                f"{'surveys' if survey else 'fleets'}.{key}.catchability.deviations", {}
-            )
+            section = f"{'surveys' if survey else 'fleets'}.{key}.catchability"
+            labels: Any = fit.estimates.get(f"{section}.deviations", {})
+            if not labels and isinstance(
+                cells := fit.estimates.get(f"{section}.log_q"), dict
+            ):  # by year and age
+                labels = list(dict.fromkeys(label.partition("-")[0] for label in cells))[1:]
+                steps = np.reshape(steps, (len(labels), -1)).mean(axis=1).tolist()
             named = len(labels) == len(steps) and all(label.isdigit() for label in labels)
             when = map(int, labels) if named else range(years[-1] + 1 - len(steps), years[-1] + 1)
             yield f"{key}.catchability", (f"{key} catchability", dict(zip(when, steps, strict=True)))

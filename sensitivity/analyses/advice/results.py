@@ -7,6 +7,7 @@ from sensitivity.analyses.profile.limits import Limit
 from sensitivity.analyses.retro.rho import Retro
 from sensitivity.protocol import Fit
 
+SD_ESTIMATED = "recruitment-sd-estimated"  # the one alternative that changes the method of estimation
 Grade = Literal["robust", "sensitive", "fragile", "not_checked"]
 
 

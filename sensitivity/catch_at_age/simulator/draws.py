@@ -28,12 +28,14 @@ class Draws:
         # Unlike a Generator's, these streams are the same in every release of NumPy.
         return np.random.RandomState(np.random.MT19937([self.seed, zlib.crc32(name.encode())]))
 
-    def departures(self, name: str, noise: Noise, *shape: int) -> Floats:
+    def departures(self, name: str, noise: Noise, *shape: int, across: float = 0.0) -> Floats:
         stream = self.stream(name)
         sd = noise.sd * float(np.exp(noise.sd_spread * stream.standard_normal()))
         if sd:
             self.sds[name] = sd
         series = sd * stream.standard_normal((len(self.years), *shape))
+        for a in range(1, shape[0] if across else 0):
+            series[:, a] = across * series[:, a - 1] + np.sqrt(1 - across**2) * series[:, a]
         for y in range(1, len(series)):
             series[y] += noise.rho * series[y - 1]
         return np.asarray(series)

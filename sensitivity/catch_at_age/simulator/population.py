@@ -85,13 +85,17 @@ def _selectivity(truth: Truth, draws: Draws, name: str, given: Selectivity, leng
         return np.asarray(rising if given.curve == "logistic" else rising / (1 + np.exp(p[3] * (x - p[2]))))
 
     if given.curve == "by_age":
-        s = spread(given.at_age, ages) * np.exp(draws.departures(name, given, len(ages)))
+        s = spread(given.at_age, ages) * np.exp(
+            draws.departures(name, given, len(ages), across=given.age_correlation)
+        )
     else:
         s = curve(length if given.by == "length" else np.array(ages, float))
     if given.plus_group == "previous":
         s[:, -1] = s[:, -2]
     for adjustment in given.adjustments:
         s[within(truth.year_range, adjustment.years)] *= adjustment.by_age
+    if not given.scaled:
+        return np.asarray(s)
     if given.reference and p:
         divisor = curve(given.reference)
     else:

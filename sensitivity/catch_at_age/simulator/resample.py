@@ -7,6 +7,7 @@ import numpy as np
 
 from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import densities
+from sensitivity.catch_at_age.blocks import THETA
 from sensitivity.catch_at_age.data import twin_of
 from sensitivity.catch_at_age.outputs import as_read
 from sensitivity.catch_at_age.posterior.variant import FINAL_YEAR, as_vector, penalties_on
@@ -108,6 +109,10 @@ class Resampler:
                 ages[y, own] = stream.dirichlet(given.dirichlet_size * padded / padded.sum())
             else:
                 fish = max(1, round(sizes[y]))
+                if given.likelihood == "dirichlet_multinomial":
+                    theta = math.exp(self._x[self._problem.names.index(f"{path}.composition.{THETA}")])
+                    padded = expected + given.multinomial_constant
+                    expected = stream.dirichlet(theta * sizes[y] * padded / padded.sum())
                 ages[y, own] = stream.multinomial(fish, expected) / fish
         return {f"{path}.ages": ages}
 

@@ -113,6 +113,8 @@ class Selectivity(Noise):
     p3: Varying | None = None
     p4: Varying | None = None
     at_age: ByAge = None
+    age_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0  # of a year's noise, between neighbouring ages
+    scaled: bool = True  # if not, noise at each age also moves the fully selected F
     plus_group: Literal["own", "previous"] = "own"
     adjustments: Annotated[list[Adjustment], BeforeValidator(as_list)] = []
 
