@@ -12,7 +12,7 @@ from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import checks
 from sensitivity.catch_at_age.data import Assessment, rule_for, twin_of
 from sensitivity.catch_at_age.schema import Gear, Settings, Stocking, Survey
-from sensitivity.catch_at_age.slips import rows, screen
+from sensitivity.catch_at_age.slips import levels, rows, screen
 from sensitivity.catch_at_age.slips.sheet import Sheet
 from sensitivity.catch_at_age.values import TableFile, tables_in
 from sensitivity.errors import InputError, nearest, raise_all
@@ -36,9 +36,9 @@ FEWEST_YEARS = 3
 class Reader:
     """Reads one unit. Afterwards `notes` and the files that it used are at hand."""
 
-    def __init__(self, toml: TomlFile, strict: bool = True) -> None:
-        """Unless `strict`, a slip that would be refused is only a warning."""
-        self.toml, self._strict = toml, strict
+    def __init__(self, toml: TomlFile, screened: bool = True) -> None:
+        """Unless `screened`, the tables are not searched for slips."""
+        self.toml, self._screened = toml, screened
         self.settings = toml.validate(Settings)
         self.ages = range(self.settings.ages[0], self.settings.ages[1] + 1)
         self.years = range(0)
@@ -66,9 +66,8 @@ class Reader:
             faults += checks.of_values(assessment)
         else:
             faults += checks.of_data(assessment)
-        slips = [*self._strays(), *screen.screen(self._sheets, self.settings, self._tables, self.toml.place)]
-        refused = [slip.text for slip in slips if slip.refused and self._strict]
-        odd = [slip.text for slip in slips if slip.text not in refused]
+        slips = list(self._slips(assessment, not faults and not self._problems)) if self._screened else []
+        refused, odd = ([slip.text for slip in slips if slip.refused == sure] for sure in (True, False))
         if problems := [*self._problems, *map(self._placed, faults), *refused]:
             raise_all([*problems, *(f"Warning: {text}" for text in odd)])
         folder = f"{self.toml.path.parent}{os.sep}"  # a report is read far from this machine
@@ -113,6 +112,15 @@ class Reader:
             table.setflags(write=False)
         return Assessment(settings, self.years, self._tables)
 
+    def _slips(self, assessment: Assessment, whole: bool) -> Iterator[screen.Slip]:
+        yield from self._strays()
+        yield from screen.screen(self._sheets, self.settings, self._tables, self.toml.place)
+        for path, text in levels.find(assessment) if whole else ():
+            if not screen.vouched(self.settings, path, None, None):
+                yield screen.Slip(
+                    False, f"{self._placed(checks.Fault(path, text))} {screen.vouch_advice(path)}"
+                )
+
     def _strays(self) -> Iterator[screen.Slip]:
         """Every row that is left out is a slip or gets a note."""
         trimmed: dict[str, list[str]] = {}
@@ -137,7 +145,7 @@ class Reader:
             )
 
     def _idle_vouches(self) -> Iterator[str]:
-        known = [*(sheet.path for sheet in self._sheets), *self._rows]
+        known = [*(sheet.path for sheet in self._sheets), *self._rows, *levels.SETTINGS]
         for path in (entry.split()[0] for entry in self.settings.vouch):
             if path not in known:
                 yield f'vouch has no effect on "{path}", which is not a table of this unit. {nearest(path, known)}'
@@ -320,7 +328,7 @@ class Reader:
     def _unaged(self, setting: str, table: Table, code: int) -> None:
         """Fish that could not be aged must not join the plus group."""
         given = self.references[setting]
-        if code in (self.settings.missing if given.missing is None else given.missing) or not self._strict:
+        if code in (self.settings.missing if given.missing is None else given.missing) or not self._screened:
             self.notes.append(f"{given.file}: the fish under age {code} were not aged, and are left out.")
         else:
             self._problems.append(

@@ -51,12 +51,12 @@ class CatchAtAgeUnit:
     headline = "tac"
 
     @classmethod
-    def read(cls, toml: TomlFile, contents: Mapping[str, bytes] | None = None, strict: bool = True) -> Self:
+    def read(cls, toml: TomlFile, contents: Mapping[str, bytes] | None = None, screened: bool = True) -> Self:
         """`contents` holds tables, by name, that are not to be read from the disk.
 
-        Unless `strict`, a slip that would be refused is only a warning.
+        Unless `screened`, the tables are not searched for slips.
         """
-        reader = Reader(toml, strict)
+        reader = Reader(toml, screened)
         reader.contents.update(contents or {})
         assessment = reader.read()
         try:

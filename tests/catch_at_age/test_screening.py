@@ -75,6 +75,7 @@ WARNED = [
     ("maturity.csv", [2008], ["6"], 0.095, "1/10"),
     ("lamprey_mortality.csv", [2008], None, times(10), "times the values"),
     ("SV.csv", [2010], ["index"], times(10), "times the values"),
+    ("maturity.csv", None, None, times(0.01), "no age is more than 0.01 mature"),
 ]
 
 
@@ -86,6 +87,19 @@ def test_a_slip_is_named_and_can_be_vouched_for(case):
     assert re.search(message, " ".join(sentences)) and sentences[0].startswith(slip[0])
     vouch = [re.search(r'vouch = \["(.*)"\]', text)[1] for text in sentences]
     assert outcome(with_slip(*slip, {"vouch": vouch})) == ("passed", [])
+
+
+def test_a_whole_column_that_the_rest_of_the_unit_contradicts():
+    shares = {"projection.allocation": {"TN": 0.6, "GN": 0.4}}
+    assert outcome(simulated().files(shares))[0] == "passed"
+    assert "allocation is 40%" in outcome(with_slip("GN.csv", None, ["harvest"], times(0.001), shares))[1][0]
+    thousands = with_slip("fingerlings.csv", None, None, times(0.001))
+    assert (
+        "count single fish"
+        in outcome(with_slip("yearlings.csv", None, None, times(0.001), files=thousands))[1][0]
+    )
+    pauly = {"pauly": {"length_infinity_cm": 0.6, "k": 0.2, "temperature": 6}, "sd": 0.1}
+    assert "oldest fish are 58 cm" in outcome(simulated().files({"natural_mortality.prior": pauly}))[1][0]
 
 
 def test_a_vouch_covers_only_its_own_values():
@@ -156,7 +170,7 @@ def test_fish_of_age_99_do_not_join_the_plus_group():
     assert outcome(with_slip("TN_ages.csv", None, ["99"], 0.01, {"missing": 99}))[0] == "passed"
 
 
-def test_check_lists_all_of_a_units_problems_at_once(tmp_path, cli):
+def test_check_lists_all_of_a_units_problems_at_once(tmp_path):
     files = with_slip("weight_start.csv", [2003], ["8"], 999, {"biology.spawning_time": 10})
     files = with_slip("maturity.csv", [2004], ["5"], 80, files=files)
     files = with_slip("TN.csv", [2008], ["harvest"], times(10), files=files)

@@ -88,7 +88,7 @@ def _copy(run: Path, unit: UnitResult) -> CatchAtAgeUnit:
         toml = TomlFile.read(run / UNITS / unit.folder / UNIT_FILE)
         if toml.content.keys() & {"program", "python", "quantities"}:
             raise NotApplicable("the unit has its own model, whose data cannot be split by year.")
-        return CatchAtAgeUnit.read(toml, strict=False)  # it was run, whatever it holds
+        return CatchAtAgeUnit.read(toml, screened=False)  # it was run, whatever it holds
     except InputError as error:
         raise NotApplicable(
             f"the run's copy of the unit cannot be read. {str(error).splitlines()[0]}"

@@ -200,7 +200,7 @@ class Update:
             contents[f"{side}/{reference.file}"] = unit.contents[reference.file]
             kept += [path] * (side == "old")
         try:
-            reader = Reader(TomlFile(Path("unit.toml"), "", tree), strict=False)
+            reader = Reader(TomlFile(Path("unit.toml"), "", tree), screened=False)
             reader.contents.update(contents)
             read = reader.unchecked()
         except InputError:

@@ -4,7 +4,7 @@ import copy
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import dropwhile
 from pathlib import Path
 from typing import Any
@@ -140,6 +140,11 @@ class Draft:
                 f"{field} has {gaps.sum()} values that are missing{' or 0' * weights}, in {when}. They are filled in from the nearest years."
             )
         return values
+
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Applies to all that is said of the source's fields."""
+        self.ignored = [change(text) for text in self.ignored]
+        self._origins = {path: change(text) for path, text in self._origins.items()}
 
     def add_table(self, path: str, values: Floats, field: str, ages: range | None = None) -> None:
         """A survey's `values` may have a row for the year after the last."""

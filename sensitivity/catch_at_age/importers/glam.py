@@ -143,7 +143,7 @@ def read(content: bytes, path: Path) -> Draft:
     for name in lists[""] if found[0] else ():
         if name != found[0]:
             draft.ignore(name, f"it is outside the list {found[0]}")
-    draft.ignored = [fields.as_written(text) for text in draft.ignored]
+    draft.reword(fields.as_written)
     return draft
 
 
@@ -167,7 +167,6 @@ def _draft(fields: _Fields) -> Draft:
         draft.ignore(name, unused.get(name, "the model has no use for it"))
     draft.differences += [
         "GLAM pulls the mean F towards 0.2 with a strong penalty. This model has none, so its F and biomass can differ.",
-        "GLAM uses the growth of the extra age in wa for the first age's weight on 1 January. This model borrows the next age's.",
     ]
     return draft
 
@@ -192,6 +191,9 @@ def _biology(fields: _Fields, draft: Draft) -> None:
     else:
         weight = fields.array("wa", years, range(ages[0] - 1, ages.stop))[:, 1:]
         draft.ignore("the first column of wa", f"it is age {ages[0] - 1}, younger than the model's ages")
+        draft.differences.append(
+            "GLAM uses the growth of the extra age in wa for the first age's weight on 1 January. This model borrows the next age's.",
+        )
     draft.add_table("biology.weight", weight, "wa")
     for name, key in (("la", "length"), ("mat", "maturity")):
         draft.add_table(f"biology.{key}", fields.array(name, years, ages), name)

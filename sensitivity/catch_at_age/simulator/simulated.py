@@ -64,7 +64,7 @@ class Simulated:
         """The unit, read from its files without their touching the disk."""
         files = self.files(edits)
         toml = TomlFile.parse(Path(self.truth.name, "unit.toml"), files.pop("unit.toml").decode())
-        return CatchAtAgeUnit.read(toml, files, strict=False)  # what was simulated is no slip
+        return CatchAtAgeUnit.read(toml, files, screened=False)  # what was simulated is no slip
 
     def write(self, folder: Path, edits: Edits = None) -> Path:
         """Writes a unit folder. Files already there are replaced only if they are a simulated unit's."""

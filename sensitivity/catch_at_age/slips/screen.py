@@ -132,7 +132,11 @@ def _grouped(findings: Iterable[Finding]) -> Iterator[list[Finding]]:
             yield [finding for row in block for finding in row]
         else:
             for row in block:
-                yield from [row] if len(row) > 2 else ([finding] for finding in row)
+                yield from (
+                    [row]
+                    if len(row) > 2 or len({f.what for f in row}) == 1
+                    else ([finding] for finding in row)
+                )
 
 
 def _sentence(sheet: Sheet, group: list[Finding], place: Callable[[str], str]) -> str:

@@ -60,12 +60,14 @@ def _by_year(sheet: Sheet) -> Iterator[Finding]:
     noise = np.array([scatter(column) for column in logs.T])
     # Fry may be entered as next to nothing, and discards are weighed from a few odd fish.
     unsteady = (typical < np.fmax.reduce(typical) - math.log(30)) | ("discard" in sheet.name)
+    unsteady |= (sheet.values == 0).any(axis=0)
+    yearling = np.array([age <= 1 for age in sheet.ages or [2]])
     for row, k in cells((np.abs(local) > _odd(sheet)) | (np.abs(overall) >= _TENFOLD)):
         near, far = np.nan_to_num(local[row, k]), np.nan_to_num(overall[row, k])
         tenfold = abs(far) >= math.log(9) or (abs(near) >= _TENFOLD and near * far > 0 and abs(far) > 1)
-        gap = near if _TENFOLD <= abs(near) and abs(near - far) < 1.5 else far if tenfold else near
+        gap = near if abs(near) >= _TENFOLD and abs(near - far) < 1.5 else far if tenfold else near
         if tenfold and abs(gap) > 3 * noise[k]:
-            sure = not unsteady[k] or gap > math.log(50)
+            sure = gap > math.log(50) if unsteady[k] else not (yearling[k] and -math.log(200) < gap < 0)
             if sure or abs(gap) > 5 * noise[k]:
                 yield Finding(row, k, sure, times(gap, "the other years' values"))
         elif abs(near) > 5 * noise[k] and near * far > 0 and abs(far) > _odd(sheet) and not unsteady[k]:
@@ -108,7 +110,7 @@ def _off_the_curve(sizes: list[float], i: int, age: int) -> float:
         gap = sizes[0] - (sizes[1] - min(max(0.0, sizes[2] - sizes[1]), 1.5))
         if sizes[0] > sizes[1] and sizes[2] - sizes[1] < _TENFOLD - 0.4:
             return gap
-        return gap if age > 0 and gap < -math.log(100 if age == 1 else TENFOLD) else 0.0
+        return gap if age > 0 and gap < -math.log(9 if age == 1 else TENFOLD) else 0.0
     if i == len(sizes) - 1:
         growth = sizes[-2] - sizes[-3]
         gap = sizes[-1] - sizes[-2] - max(0.0, growth)
