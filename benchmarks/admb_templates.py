@@ -24,10 +24,15 @@ def outcome(path: Path) -> tuple[str, str]:
         return "not read", str(error)
     steps: list[str] = []
     try:
-        return "same objective", f"{importer.import_template(path, 'unit', steps.append).objective:.10g}"
+        done = importer.import_template(path, "unit", steps.append)
+        if not done.unit.model.is_private:
+            return "same objective, with no private copy", done.remarks[0]
+        return "same objective", f"{done.objective:.10g}"
     except InputError as error:
         ran = any("private copy" in step for step in steps)
         return "import failed" if ran else "original does not run", str(error)
+    except Exception as error:  # a fault of the importer is a finding too
+        return "crashed", repr(error)
 
 
 def main(folder: Path, out: Path) -> None:
@@ -39,7 +44,7 @@ def main(folder: Path, out: Path) -> None:
                 csv.writer(file).writerow(rows[-1])
     for kind, count in Counter(row[1] for row in rows).most_common():
         lines = sum(row[1] == kind and bool(re.search(r"line \d", row[2])) for row in rows)
-        print(f"{count:4d} {kind}" + ("" if kind == "same objective" else f"; {lines} messages name a line"))
+        print(f"{count:4d} {kind}" + ("" if kind.startswith("same") else f"; {lines} messages name a line"))
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ class Naming:
         return None if (values < 0).any() or (values > most).any() else role
 
     def is_logarithm(self, name: str) -> bool:
-        return bool(re.search(r"^(in|obs|med|median|prior|mean)?(log|ln)", self.split(name)[1]))
+        return bool(re.search(r"^(in|obs|med|median|prior|mean)?(log(?!i[ts])|ln)", self.split(name)[1]))
 
     def parameters(self, dimensions: dict[str, int]) -> dict[str, str]:
         """By name. Selectivity parameters that give no number are numbered in the order of declaration."""

@@ -22,7 +22,7 @@ _NOT_AMOUNTS = {
     "a year or an age": r"^(in_)?[a-z]?(years?|yrs?|ages?)$|^(first|last|st|start|end|ref|targ\w*|min|max)_?(year|yr|age)|_(years?|yrs?)$",
     "a count": r"^n(_?(obs|y\w*|age\w*|fleets?|dat\w*|rows?|cols?|pars?|steps?))?$|^num_",
 }
-_AMOUNT = r"sd|cv|sig|rho|var|weight|wt|wgt|lambda|prior|mean|linf|temp|catch|harv|effort|price|ess|neff|obs"
+_AMOUNT = r"sd|cv|sig|rho|var|weight|wt|wgt|lambda|prior|mean|linf|temp|catch|harv|eff|price|^ess|obs|cpue|yield|land|biom"
 _HEADLINES = (
     r"^tac$",
     r"(^|_)tac($|_)|^tac|quota|^abc|^ofl|harvest_?limit",
@@ -78,6 +78,10 @@ class Uses:
         )
 
 
+def is_amount(name: str) -> bool:
+    return bool(re.search(_AMOUNT, name.lower()))
+
+
 def _why_not_scaled(datum: Datum, values: Floats, role: str | None, uses: Uses) -> str:
     """Empty for an amount that the battery may scale."""
     name, known = datum.name, values[np.isfinite(values)]
@@ -98,8 +102,10 @@ def _why_not_scaled(datum: Datum, values: Floats, role: str | None, uses: Uses) 
             return reason
     if whole and (uses.is_index(name) or np.isin(known, (-1, 0, 1)).all() and values.ndim):
         return "a switch or an index"
-    if whole and not values.ndim and (uses.compared(name) or not re.search(_AMOUNT, name.lower())):
+    if whole and not values.ndim and (uses.compared(name) or not is_amount(name)):
         return "perhaps a count or a switch"
+    if whole and not is_amount(name) and values.ndim and np.abs(known).max() <= max(100, known.size):
+        return "perhaps counts or labels"
     if values.ndim == 2 and values.shape[1] > 1 and (known >= 0).all():
         totals = np.nansum(values, axis=1)
         if totals.any() and np.allclose(totals[totals > 0], 1, atol=0.02):
@@ -215,7 +221,7 @@ def add_data(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Naming) ->
             reason = reason or "whole numbers"
         if missing:
             fields["missing"] = [*fields.get("missing", []), *missing]
-        if role and not reason and naming.is_logarithm(datum.name):
+        if not reason and naming.is_logarithm(datum.name) and np.nanmax(np.abs(values)) < 100:
             fields["log"] = True
         switch = naming.switch(datum.comment) if not values.ndim and "at" in fields else None
         if switch and float(values) in switch[1].values():

@@ -146,6 +146,10 @@ def _describe(draft: Draft, found: Mapping[str, Any], cpp: str) -> bytes:
         terms = [
             Term(t["text"], t["statement"], tuple(t["holders"][:-1]), span=(0, 0)) for t in found["terms"]
         ]
+    integers = re.findall(r"\bDATA_(?:I[A-Z]+|FACTOR)\s*\(\s*(\w+)", cpp)
+    for item in items:  # read.csv makes integers of any column that has no fraction
+        stored = item["whole"] and not proposals.is_amount(item["name"])
+        item["whole"] = item["name"] in integers if cpp else stored
     naming = Naming({*code.names(text), *(entry["name"] for entry in (*items, *found["parameters"]))})
     proposals.add_parameters(draft, list(_parameters(found["parameters"])), naming)
     blocks: dict[str, Any] = {}
@@ -233,17 +237,17 @@ def _outputs(draft: Draft, found: Mapping[str, Any]) -> None:
         if not shape:
             sources[name] = source
             continue
-        key, what = name, "last value"
+        key, label = name, f"{name}, last value"
         if len(shape) == 2:
             if re.fullmatch(r"(log|ln)?_?(n|naa|n_?at_?age)", name.lower()):
-                key, what = "abundance", f"{name} summed over ages in the last year"
+                key, label = "abundance", "Last year's abundance"
                 source["summary"] = "sum_exp" if name.lower().startswith("l") else "sum"
             elif re.fullmatch(r"f(_\w+)?", name.lower()):
-                source["summary"], what = "mean", "mean over ages in the last year"
+                source["summary"], label = "mean", f"Last year's mean {name}"
             else:
                 continue
         if proposals.is_tracked(key):
-            sources[key] = source | {"element": -1, "label": f"{key}, {what}"}
+            sources[key] = source | {"element": -1, "label": label}
         series[key] = (max(shape), source)
     for p in () if sources else found["parameters"]:
         if not p.get("random") and not p["fixed"]:
