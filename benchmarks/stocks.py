@@ -90,7 +90,7 @@ def main() -> None:
         for file, content in made.files.items():
             (folder / file).write_bytes(content)
         run = sensitivity.run(folder, starts=given.starts, advice=given.advice, resources=Resources(jobs=1))
-        unit, statuses = run["units"].iloc[0], run["runs"]["status"].value_counts().to_dict()
+        unit, statuses = run.data["units"].iloc[0], run.data["runs"]["status"].value_counts().to_dict()
         print(name, unit["verdict"], unit.get("tac_grade", ""), statuses, unit["reasons"], flush=True)
 
 

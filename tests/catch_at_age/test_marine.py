@@ -18,7 +18,7 @@ from sensitivity.catch_at_age.simulator.resample import Resampler
 from sensitivity.errors import NotApplicable
 from sensitivity.protocol import Request, flatten
 
-CATCH, SPRING = "fleets.catch", "surveys.Spring_trawl"
+CATCH, SPRING = "fleets.Fishery", "surveys.Spring_trawl"
 
 
 @pytest.fixture(scope="module")
@@ -62,12 +62,12 @@ def test_numbers_at_age_are_lognormal_with_an_sd_for_each_group(unit):
     fit = fitted(unit, {f"{CATCH}.numbers": noisy, f"{CATCH}.numbers_at_age.sds": {"1": 0.5, "2-": 0.2}})
     n, f, seen = (
         np.array(fit.details["numbers_at_age"]),
-        np.array(fit.details["f_at_age"]["catch"]),
+        np.array(fit.details["f_at_age"]["Fishery"]),
         noisy > 0,
     )
     expected = f / (f + M[:-1]) * n * (1 - np.exp(-f - M[:-1]))
     sds = np.tile([0.5, *[0.2] * 5], (15, 1))
-    assert fit.components["catch numbers at age"] == pytest.approx(
+    assert fit.components["Fishery numbers at age"] == pytest.approx(
         normal(np.log(noisy[seen] / expected[seen]), sds[seen])
     )
 
@@ -153,7 +153,7 @@ def test_selectivity_at_age_in_blocks_with_single_ages_held(unit):
             }
         },
     )
-    curves = np.array(fit.details["gears"]["catch"]["selectivity"])
+    curves = np.array(fit.details["gears"]["Fishery"]["selectivity"])
     assert (curves[:8] == curves[0]).all() and (curves[8:] == curves[8]).all()
     assert curves[8, [0, 2]] == pytest.approx([math.exp(-1.5), 1])
     assert fit.on_bound[f"{CATCH}.selectivity.log_s.at.block1-age1"] == "lower"

@@ -25,7 +25,7 @@ def document(unit: Unit, fit: Fit) -> Document:
         blocks += stock.summary(built_in, fit)
     if fit.ok:
         values = [
-            [plotting.with_unit(quantity), fit.quantities.get(name), fit.standard_errors.get(name)]
+            [plotting.with_unit(quantity), fit.quantities.get(name), _error(fit, name)]
             for name, quantity in unit.quantities.items()
         ]
         blocks.append(
@@ -71,6 +71,12 @@ def document(unit: Unit, fit: Fit) -> Document:
     return Document(
         f"Fit: {unit.name}", unit.description, blocks, data, {"series": ["year"], "estimates": ["parameter"]}
     )
+
+
+def _error(fit: Fit, name: str) -> float | None:
+    """A quantity that the rule sets has no error but that of rounding."""
+    error = fit.standard_errors.get(name)
+    return 0.0 if error and error < 1e-7 * abs(fit.quantities.get(name, 0)) else error
 
 
 def _estimates(unit: Unit, fit: Fit) -> list[dict[str, Any]]:

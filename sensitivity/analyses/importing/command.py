@@ -12,8 +12,9 @@ def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE",
-            help="An ADMB .tpl or an R script, which is run; or a GLAM .Rdata, a QFC workbook or an ADMB .dat.",
+            metavar="PATH",
+            help="An ADMB .tpl or an R script, which is run; or a folder of ICES files, an ASAP 3 file, a GLAM "
+            ".Rdata, a QFC workbook or an ADMB .dat.",
             show_default=False,
         ),
     ],
@@ -38,7 +39,7 @@ def command(
     from sensitivity.catch_at_age.importers.convert import convert
     from sensitivity.files.new_files import write_new
 
-    out = out or Path(safe_name(source.stem))
+    out = out or Path(safe_name(f"{source.resolve().name}-unit" if source.is_dir() else source.stem))
     if source.suffix.lower() in (".tpl", ".r"):
         from sensitivity.analyses.importing.own_model import import_model
 

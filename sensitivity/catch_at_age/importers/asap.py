@@ -50,8 +50,14 @@ def read(text: str, source: Path) -> Draft:
 
 
 def _weights(draft: Draft, asap: AsapFile, path: str, matrix: int) -> None:
+    """A matrix that serves twice is written once."""
     field = f"Weight Matrix {matrix}"
-    draft.add_table(path, draft.filled(path, asap["Weight Matrices"][matrix - 1], field, weights=True), field)
+    values = draft.filled(field, asap["Weight Matrices"][matrix - 1], field, weights=True)
+    same = (p for p, table in draft.tables.items() if "weight" in p and np.array_equal(table, values))
+    if (lender := next(same, path)) == path:
+        draft.add_table(path, values, field)
+    else:
+        draft.shared[path] = lender
 
 
 def _biology(draft: Draft, asap: AsapFile) -> None:
@@ -105,12 +111,15 @@ def _emphasis(draft: Draft, asap: AsapFile, path: str, field: str, i: int) -> No
 
 def _fleet(draft: Draft, asap: AsapFile, i: int, fleet: str) -> None:
     field, catch = f"Fleet-{i + 1} Catch Data", asap["Catch Data"][i]
-    _weights(draft, asap, f"{fleet}.weight_at_age", asap.codes("Weight Pointers")[2 * i])
     if asap["Release Proportion"][i].any() and asap["Release Mortality"][i] > 0:
         catch = catch + asap["Discards"][i]
         _discards(draft, asap, i, fleet)
-    elif asap["Discards"][i].any():
-        draft.ignore(f"Fleet-{i + 1} Discards", "with no release or no release mortality, ASAP predicts none")
+    else:
+        _weights(draft, asap, f"{fleet}.weight_at_age", asap.codes("Weight Pointers")[2 * i])
+        if asap["Discards"][i].any():
+            draft.ignore(
+                f"Fleet-{i + 1} Discards", "with no release or no release mortality, ASAP predicts none"
+            )
     ages = _ages(
         draft,
         f"{fleet}.ages",
@@ -282,7 +291,8 @@ def _recruitment(draft: Draft, asap: AsapFile) -> None:
 
 def _spawners_per_recruit(draft: Draft, asap: AsapFile) -> float:
     """Unfished, in the last year."""
-    m, weight = asap["Natural Mortality"][-1], draft.tables["biology.weight_spawning"][-1]
+    path = draft.shared.get("biology.weight_spawning", "biology.weight_spawning")
+    m, weight = asap["Natural Mortality"][-1], draft.tables[path][-1]
     alive = np.exp(m - np.cumsum(m) - np.clip(asap["Fraction of Year before Spawning"], 0, 1) * m)
     alive[-1] /= -math.expm1(-m[-1])
     mature = 1.0 if asap.number("Fecundity Option") == 1 else asap["Maturity"][-1]

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sensitivity.catch_at_age.importers import admb, asap, assumptions, glam, ices, qfc
 from sensitivity.catch_at_age.importers.asap_file import is_asap
 from sensitivity.catch_at_age.importers.draft import Draft
@@ -19,6 +21,8 @@ from sensitivity.files.rdata import is_rdata
 from sensitivity.files.settings import TomlFile
 from sensitivity.files.text import decode, read_bytes
 from sensitivity.files.workbook import is_workbook
+
+_LIGHT, _MOST_LIGHT = 15, 3  # times below its age's median; and cells in one table
 
 
 class Converted(NamedTuple):
@@ -40,7 +44,9 @@ def convert(
                 )
             draft.set(path, value, "the layout")
         draft.differences += [" ".join(text.split()) for text in layout.content.differences if text.strip()]
-    if not draft.whole:
+    if draft.whole:
+        _keep_light_weights(draft)
+    else:
         assumptions.complete(draft)
     unit = _checked(draft, layout)
     if starts is not None:
@@ -83,6 +89,22 @@ def _read(source: Path, layout: Layout | None) -> Draft:
 
 def _about_fields(layout: Layout) -> set[str]:
     return layout.content.model_fields_set - {"format", "starts", "unit", "differences"}
+
+
+def _keep_light_weights(draft: Draft) -> None:
+    """Accepted assessments hold a few, from small samples. One in a past year cannot inflate the TAC."""
+    entries = []
+    for path, table in draft.tables.items():
+        if "weight" in path and ".discards." not in path:
+            light = (table > 0) & (table < np.median(table, axis=0) / _LIGHT) & (np.array(draft.ages) > 1)
+            for y, a in np.argwhere(light[:-1]) if light.sum() <= _MOST_LIGHT else ():
+                entries.append(f"{path} {draft.years[y]} age {draft.ages[a]}")
+                draft.assumed[entries[-1]] = (
+                    f"{entries[-1]} is {table[y, a]:g}, where {np.median(table[:, a]):.3g} is usual. It looks like a "
+                    "slip, but is kept as the source has it, and vouched for."
+                )
+    if entries:
+        draft.assume("vouch", entries, "so that these values pass the checks")
 
 
 def _by_path(tree: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:

@@ -19,7 +19,7 @@ _FEWEST_FOR_AN_SD = 10
 
 def read(source: Path) -> Draft:
     folder = ices_folder.find(source)
-    fleets = folder.fleets or {"catch": folder.files}
+    fleets = folder.fleets or {"Fishery": folder.files}
     caught = {key: read_table(files["cn"]) for key, files in fleets.items()}
     draft = _begun(source, list(caught.values()))
     m = _biology(draft, folder.files, next(iter(fleets.values()))["cw"])

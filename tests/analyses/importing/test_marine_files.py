@@ -43,7 +43,7 @@ def test_an_ices_folder_gives_back_the_stock(cli, tmp_path):
     assert_allclose(
         fit.details["series"]["spawning_biomass"], stock.spawning_biomass(0.4, 0.1)[:-1], rtol=0.01
     )
-    assert_allclose(fit.details["f_at_age"]["catch"], stock.f[:-1], rtol=0.03)
+    assert_allclose(fit.details["f_at_age"]["Fishery"], stock.f[:-1], rtol=0.03)
     assert_allclose(fit.details["next_year"]["n"], stock.n[-1], rtol=0.02)
     assert 0 < fit.quantities["tac_discards"] < 0.2 * fit.quantities["tac"]
 
