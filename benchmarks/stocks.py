@@ -1,6 +1,6 @@
 """Imports every ICES folder and ASAP file under some folders, and runs the battery on each distinct stock.
 
-python benchmarks/stocks.py FOLDER ... --out DIR [--starts N] [--advice] [--no-battery]
+python benchmarks/stocks.py FOLDER ... --out DIR [--starts N] [--quick-above N] [--advice] [--no-battery]
 
 Where a folder holds SAM's stored fit (fit.expected.Rdata, read with Rscript) or ASAP's (a .std file of the same
 name), the unit's spawning biomass is compared with it.
@@ -63,10 +63,13 @@ def main() -> None:
     parser.add_argument("roots", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--starts", type=int, default=10)
+    parser.add_argument(
+        "--quick-above", type=int, default=10_000, help="parameters; then the quick catalogue"
+    )
     parser.add_argument("--advice", action="store_true")
     parser.add_argument("--no-battery", action="store_true")
     given, rows, stocks = parser.parse_args(), [], dict[str, Converted]()
-    for root, source in ((root, source) for root in given.roots for source in sources(root)):
+    for root, source in ((top, each) for top in given.roots for each in sources(top)):
         name = "-".join(source.relative_to(root).with_suffix("").parts[-2:])
         try:
             made = convert(source, name=name)
@@ -89,9 +92,14 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for file, content in made.files.items():
             (folder / file).write_bytes(content)
-        run = sensitivity.run(folder, starts=given.starts, advice=given.advice, resources=Resources(jobs=1))
+        catalogue = "quick" if len(made.unit.problem().names) > given.quick_above else "appendix-a"
+        run = sensitivity.run(
+            folder, catalogue=catalogue, starts=given.starts, advice=given.advice, resources=Resources(jobs=1)
+        )
         unit, statuses = run.data["units"].iloc[0], run.data["runs"]["status"].value_counts().to_dict()
-        print(name, unit["verdict"], unit.get("tac_grade", ""), statuses, unit["reasons"], flush=True)
+        print(
+            name, catalogue, unit["verdict"], unit.get("tac_grade", ""), statuses, unit["reasons"], flush=True
+        )
 
 
 if __name__ == "__main__":
