@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from catch_at_age.options import SURVEY
 from marine import LANDED, MATURITY, WEIGHT, M, Stock, write_ices
 from numpy.testing import assert_allclose
 from simulated import small_unit
@@ -14,6 +15,7 @@ from sensitivity.analyses.advice import alternatives, forecast
 from sensitivity.analyses.retro.rho import Peel
 from sensitivity.catch_at_age import guesses, projection
 from sensitivity.catch_at_age.importers.convert import convert
+from sensitivity.catch_at_age.penalised import Penalised
 from sensitivity.catch_at_age.simulator.resample import Resampler
 from sensitivity.errors import NotApplicable
 from sensitivity.protocol import Request, flatten
@@ -189,7 +191,7 @@ def test_rules_by_f(unit, fit, target, trigger):
     assert projection.landing(rule, outlook, found["tac"]).mean_f == pytest.approx(found["f_reference"])
 
 
-def test_an_assumed_rule_is_told_and_ssbr_has_its_own_unit(tmp_path, unit):
+def test_an_assumed_rule_is_told_and_ssbr_has_its_own_unit(unit):
     assert [unit.quantities[name].unit for name in ("tac", "ssbr_unfished")] == ["t", "kg"]
     assert (
         not small_unit().warnings
@@ -235,3 +237,28 @@ def test_the_review_s_last_parts():
     assert_allclose(n[1:, -1], n[:-1, -2] * (1 / (1 - np.exp(-z[1:, -1])) - 1))
     mature = f["GN"] / z * n * (1 - np.exp(-z)) * unit.get("biology.maturity")
     assert_allclose(fit.details["gears"]["GN"]["predicted_ages"], mature / mature.sum(axis=1, keepdims=True))
+
+
+def test_a_survey_of_ages_alone_needs_no_index():
+    made = small_unit(truth={"surveys.SV": SURVEY})
+    fit = fitted(made, {"surveys.SV.index": None, "surveys.SV.total": {}})
+    assert "SV age composition" in fit.components and "SV index" not in fit.components
+
+
+@pytest.mark.parametrize("own_start", [False, True])
+def test_a_runaway_is_tried_again_unless_the_unit_gave_the_start(monkeypatch, unit, fit, own_start):
+    minimise, tries = Penalised._minimise, []
+
+    def first_runs_away(self, start, phased):
+        tries.append(end := minimise(self, start, phased))
+        x = np.where(np.array(self.problem.names) == "population.log_scale", self.space.upper, end.x)
+        return end._replace(x=x, value=end.value + 100) if len(tries) == 1 else end
+
+    monkeypatch.setattr(Penalised, "_minimise", first_runs_away)
+    edits = {"population.log_scale.start": 10} if own_start else {}
+    found = unit.changed(edits).problem().solve(Request())
+    assert (
+        (found.objective == pytest.approx(fit.objective))
+        == any("ran away" in n for n in found.notes)
+        != own_start
+    )

@@ -156,20 +156,10 @@ def read_table(path: Path) -> AgeTable:
 
 
 def read_tuning(path: Path) -> list[Tuning]:
-    lines = _lines(path)[1][1:]
-    # A name may begin with #, which elsewhere begins a remark.
+    every = _lines(path)[1][1:]
+    # A name may begin with #, which elsewhere begins a remark. The survey's years follow it.
     lines = [
-        a
-        for a, b in zip(lines, [*lines[1:], None], strict=True)
-        if a.words
-        or (
-            b
-            and len(b.words) == 2
-            and b.is_numeric
-            and b.words[0].isdigit()
-            and b.words[1].isdigit()
-            and len(b.words[0]) == 4
-        )
+        line for i, line in enumerate(every) if line.words or any(map(_gives_years, every[i + 1 : i + 2]))
     ]
     surveys: list[Tuning] = []
     while lines:
@@ -183,6 +173,10 @@ def read_tuning(path: Path) -> list[Tuning]:
     if not surveys:
         raise InputError(f"{path}: the file holds no survey. Add one, or remove the file.")
     return surveys
+
+
+def _gives_years(line: _Line) -> bool:
+    return bool(re.fullmatch(r"\d{4} \d{4}", " ".join(line.words)))
 
 
 def _is_name(line: _Line) -> bool:

@@ -100,6 +100,18 @@ def test_a_slip_in_an_ices_file_is_placed(tmp_path, name, old, new, said):
         convert(write_ices(tmp_path, ICES | {name: ICES[name].replace(old, new, 1)}))
 
 
+def test_an_empty_tuning_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no survey"):
+        convert(write_ices(tmp_path, ICES | {"survey.dat": ""}))
+
+
+def test_a_rare_light_weight_is_kept_and_listed_but_a_code_is_refused(tmp_path):
+    made = convert(write_ices(tmp_path, ICES | {"sw.dat": ICES["sw.dat"].replace("5.5", "0.15", 1)}))
+    assert made.unit.get("biology.weight_start")[0, -1] == 0.15 and b"looks like a" in made.files["unit.toml"]
+    with pytest.raises(InputError, match="999"):
+        convert(write_ices(tmp_path, ICES | {"sw.dat": ICES["sw.dat"].replace("5.5", "999", 1)}))
+
+
 def test_a_missing_or_doubled_file_is_named(tmp_path):
     with pytest.raises(InputError, match="natural mortality .nm.dat or NATMOR"):
         convert(write_ices(tmp_path / "a", {k: v for k, v in ICES.items() if k != "nm.dat"}))
