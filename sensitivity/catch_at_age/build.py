@@ -74,9 +74,9 @@ def build(unit: Assessment, held: list[str] | None = None) -> CatchAtAge:
             "index"
             if not isinstance(gear, Fleet)
             else settings.weight_unit
-            if gear.catch.measure == "biomass"
+            if unit.measure(path) == "biomass"
             else number_unit(settings)
-            for gear in settings.gears.values()
+            for path, gear in settings.gears.items()
         ),
         tuple(component.label for component in objective.components),
         objective.component_of_term,

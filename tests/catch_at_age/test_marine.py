@@ -95,6 +95,7 @@ def test_the_level_of_an_m_table_is_estimated_or_moved(unit, fit):
         each.id: each.problem
         for each in alternatives.candidates(unit, fit, alternatives.load("alternatives"))
     }
+    assert made["109"] is None  # there is no total to fit as biomass
     assert made["m-up"].key == unit.changed({"natural_mortality.at_age": 1.25 * M[:-1]}).problem().key
 
 

@@ -84,6 +84,11 @@ def build(unit: Assessment, program: Program, fish: Population, active: Mask) ->
             cells.append(np.column_stack(np.broadcast_arrays(g, years, -1)))
             seen.counted[g, years] = term.component.emphasis > 0
         elif gear.numbers_at_age:  # a total that is only shown, over the ages that were observed
+            name = "catch" if isinstance(gear, Fleet) else "total"
+            keys = ("sd", "likelihood", "measure")
+            program.ignore(
+                f"{path}.{name}", getattr(gear, name), keys, "where only numbers at age are fitted"
+            )
             inputs["measure"][g, years] *= (inputs["numbers"][g, years] > 0) @ inputs["pooling"][g].T
     inputs |= {"total_cell": np.argwhere(~np.isnan(log_total)), "log_total": log_total[~np.isnan(log_total)]}
     for g, (path, gear) in enumerate(gears.items()):
