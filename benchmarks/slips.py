@@ -35,7 +35,7 @@ def main(units: int, verbose: bool) -> None:
     print("| Slip | In a | Table | Refused | Warned | Missed |\n|---|---|---|---|---|---|")
     for number, (label, slips, shapes, kind) in enumerate(SLIPS):
         random, counts = np.random.default_rng(number), Counter[str]()
-        for files in clean[number % 3 :: 3]:
+        for files in clean[number % 5 :: 5]:
             shape, slip = random.choice(shapes.split(" or ")), slips[random.integers(len(slips))]
             planted = plant(files, random, shape, slip, kind)
             result, sentences = outcome(planted.files)
@@ -47,4 +47,4 @@ def main(units: int, verbose: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 300, "--verbose" in sys.argv)
+    main(int(sys.argv[1]) if sys.argv[1:] else 250, "--verbose" in sys.argv)

@@ -126,7 +126,7 @@ def _arithmetic(edit: Edit) -> Callable[[Floats], Floats]:
             inside = (source >= 0) & (source < x.shape[-1])
             return np.where(inside, x[..., np.where(inside, source, 0)], edit.fill)
         result = x * edit.multiply if edit.multiply is not None else x + (edit.add or 0.0)
-        return np.clip(result, *edit.within) if edit.within else result
+        return np.clip(result, edit.within[0], edit.within[1]) if edit.within else result
 
     return calculate
 

@@ -35,6 +35,12 @@ def find(sheet: Sheet) -> Iterator[Finding]:
     yield from _steps(sheet)
 
 
+def allowing_for_year_classes(sheet: Sheet, found: list[Finding], at_age: Floats) -> list[Finding]:
+    """A strong year class can take the catch's mean weight to that of any age."""
+    possible = (sheet.values >= at_age.min()) & (sheet.values <= at_age.max())
+    return [f._replace(refused=False) if possible[f.row, 0] and f.what != CODE else f for f in found]
+
+
 def _typical(sheet: Sheet) -> Floats:
     """By age. It is always a value of the table, even where half the years are in another unit."""
     columns = (np.sort(column[~np.isnan(column)]) for column in sheet.sound_logs.T)
