@@ -102,7 +102,7 @@ def test_a_run_ranks_the_true_model_first(tmp_path):
         f"fleets.{k}.sample_size": 2000 for k in ("TN", "GN")
     }
     folder = simulate(small_truth(truth=truth)).write(tmp_path / "unit", {"ageing_error": None})
-    sensitivity.run(folder, catalogue="ageing", starts=0, out=tmp_path / "out", resources=HERE)
+    sensitivity.run(folder, catalogue="ageing", starts=0, advice=False, out=tmp_path / "out", resources=HERE)
     run = sensitivity.open_run(tmp_path / "out")
     runs, table = run.data["runs"].set_index("scenario"), run.tables["ageing-error"]
     assert list(runs.index) == ["0", *MODELS]

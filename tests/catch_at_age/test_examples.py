@@ -18,7 +18,9 @@ NAMES = re.findall(r"^\| `(.+?)`", (MODELS / "README.md").read_text(encoding="ut
 
 
 def battery(name, **options):
-    run = sensitivity.run(MODELS / name, starts=0, resources=sensitivity.Resources(jobs=1), **options)
+    run = sensitivity.run(
+        MODELS / name, starts=0, advice=False, resources=sensitivity.Resources(jobs=1), **options
+    )
     return run.verdicts[name], run.data["runs"].set_index("scenario"), run.data["minima"]
 
 
@@ -41,6 +43,21 @@ def test_the_seeded_simulator_reproduces_it(name):
 def test_the_stable_one_is_stable():
     verdict, runs, minima = battery("simulated-stable")
     assert (verdict, len(runs), set(runs.status), len(minima)) == ("stable", 116, {"ok"}, 1)
+
+
+def test_the_lake_trout_is_robust_to_every_default_alternative(tmp_path):
+    (tmp_path / "one.toml").write_text(
+        'format = 1\n[[change]]\nid = 1\ntarget = "biology.spawning_time"\nadd = 0.01\n'
+    )
+    run = sensitivity.run(
+        MODELS / "simulated-lake-trout",
+        catalogue=tmp_path / "one.toml",
+        starts=0,
+        resources=sensitivity.Resources(jobs=1),
+    )
+    tried = run.data["alternatives"].query("status == 'ok'")
+    assert list(run.grades.values()) == ["robust"]
+    assert {"m-up", "m-down", "francis", "lamprey-up", "without-SPRING"} <= set(tried.scenario)
 
 
 def test_the_battery_finds_a_true_second_minimum():

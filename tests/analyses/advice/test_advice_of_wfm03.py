@@ -52,14 +52,6 @@ def test_its_card_tells_the_story_in_plain_words(run):
     assert not re.search(r"log_|fleets\.|\b107\b", made.summary)
 
 
-def test_a_rival_on_a_bound_gives_caution(shared):
-    found = sensitivity.run(shared / "units" / "wfm03-2001", only="1", resources=HERE)
-    rival = found.data["minima"].iloc[1]
-    assert list(found.verdicts.values()) == ["caution"]
-    assert (rival.objective, rival.freed_objective) == pytest.approx((3747.61, 3746.512), abs=0.01)
-    assert rival.freed_tac == pytest.approx(310_685, rel=1e-3)
-
-
 def test_the_limits_of_a_profile_are_where_it_crosses(shared):
     found = sensitivity.profile(shared / "units" / "wfm03", "tac", points=2, resources=HERE).data["limits"]
     assert list(found.value[found.level == 90]) == pytest.approx([289_392, 762_186], rel=2e-3)

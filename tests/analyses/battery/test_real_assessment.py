@@ -12,7 +12,7 @@ pytestmark = pytest.mark.xdist_group("real")
 @pytest.fixture(scope="module")
 def folder(shared, tmp_path_factory):
     out = tmp_path_factory.mktemp("real")
-    sensitivity("run", shared / "units", "--out", out, "--fail-on-unstable", status=3)
+    sensitivity("run", shared / "units", "--out", out, "--no-advice", "--fail-on-unstable", status=3)
     return out
 
 
@@ -63,7 +63,7 @@ def test_every_change_applies_to_the_2001_design_and_96_fails(folder):
 
 def test_verdicts(folder):
     units = pd.read_csv(folder / "units.csv").set_index("unit")
-    assert units.verdict["WFM-03"] != "unstable"
+    assert (units.verdict["WFM-03"], units.verdict["WFM-03-2001"]) == ("stable", "caution")
     trapped = units.loc["WFM-03-trapped"]
     assert trapped.verdict == "unstable" and trapped.best_objective <= 3744.75
     assert trapped.objective == pytest.approx(3783.888, abs=0.01)
@@ -82,3 +82,9 @@ def test_the_known_minima_of_the_2001_design_are_found(folder):
     for objective, tac in [(3744.735, 370_121), (3757.81, 1_274_244), (3783.888, 328_995)]:
         (found,) = minima[(minima.objective - objective).abs() < 0.01].tac
         assert found == pytest.approx(tac, rel=1e-3)
+
+
+def test_the_rival_of_the_2001_design_is_followed_past_its_bound(folder):
+    rival = read(folder, "minima.csv", "WFM-03-2001").iloc[1]
+    assert (rival.objective, rival.freed_objective) == pytest.approx((3747.61, 3746.512), abs=0.01)
+    assert rival.freed_tac == pytest.approx(310_685, rel=1e-3)

@@ -44,7 +44,7 @@ def test_a_halved_emphasis_lowers_the_objective_but_is_no_better_minimum():
 def test_one_fleet_and_three_run_the_whole_battery_on_one_compile(fleets, monkeypatch):
     ensure_compiled()
     monkeypatch.setattr(library, "_compile_into", lambda *_: pytest.fail("compiled again"))
-    run = sensitivity.run(small_unit(fleets=fleets, years=10), starts=0, resources=HERE)
+    run = sensitivity.run(small_unit(fleets=fleets, years=10), starts=0, advice=False, resources=HERE)
     runs = run.data["runs"].set_index("scenario")
     assert [name for name in runs if name.startswith("f_")] == [f"f_{key}" for key in fleets]
     assert list(runs.index[:116]) == [str(n) for n in range(116)]
