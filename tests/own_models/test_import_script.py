@@ -73,7 +73,7 @@ def imported(tmp_path_factory):
     before = contents(folder / "theirs")
     said = command("import", script, "--out", folder / "unit")
     assert contents(folder / "theirs") == before
-    return load_unit(folder / "unit"), said
+    return load_unit(folder / "unit"), said, folder / "unit"
 
 
 def test_a_script_runs_from_the_folder_that_holds_what_it_reads(tmp_path):
@@ -82,8 +82,10 @@ def test_a_script_runs_from_the_folder_that_holds_what_it_reads(tmp_path):
 
 @needs_r
 def test_the_unit_is_the_model_as_the_script_passes_it(imported):
-    unit, said = imported
+    unit, said, _ = imported
     assert "Running" in said and "as the script has" in said and unit.headline == "tac"
+    optimiser = ["Rscript", "-e", "cat(readRDS('model.rds')$optimiser$name)"]
+    assert subprocess.run(optimiser, cwd=imported[2], capture_output=True, text=True).stdout == "nlminb"
     assert unit.get("fleets.TN.catchability.log_q.bounds") == [-9, 0]
     assert unit.get("natural_mortality.log_m.fixed") and unit.model.settings.parameters["spare"].ignores_start
     assert set(unit.model.keys[path] for path in unit.inputs()) == {

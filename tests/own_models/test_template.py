@@ -233,3 +233,11 @@ def test_a_model_of_something_else_gets_no_roles():
 )
 def test_missing_value_codes(values, codes):
     assert missing_codes(values) == codes
+
+
+def test_a_vector_of_weights_gives_an_emphasis_for_each_element():
+    entries = proposed("f = emphasis * like;", emphasis=[1, 1])
+    assert {key: entry.table for key, entry in entries.items()} == {
+        "emphasis_1": "components",
+        "emphasis_2": "components",
+    }

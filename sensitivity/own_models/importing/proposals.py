@@ -32,6 +32,7 @@ _HEADLINES = (
 _TRACKED = r"biomass|ssb|spr|bio$|depl|abund|msy|yield|^(avg|mean|full)_?f|^f(bar|_|$)"
 _NO_RESULT = r"like|^nl[lp]|^l\d|^ll|^obj|pen|prior|ssq|resid|^f$|grad|^aic|^n_?par"
 _MOST_QUANTITIES = 8
+_MOST_WEIGHTS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +205,17 @@ def add_components(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Nami
             draft.add(
                 "components", f"{name}_weight" if role else name, fields, role, term.text[:60] if role else ""
             )
-    return {name for name, _ in emphases}
+    found = {name for name, _ in emphases}
+    for datum in data:  # weights that multiply all the terms at once, as in sum(lambda * like)
+        named = re.fullmatch(r"(lambda|emph[a-z]*|like_?(w|wts?|weights?))s?", datum.name.lower())
+        listed = datum.values.ndim == 1 and datum.values.size <= _MOST_WEIGHTS and (datum.values >= 0).all()
+        if named and listed and datum.name not in found and uses.matters(datum, ()):
+            found.add(datum.name)
+            for k in range(datum.values.size):
+                label = f"{datum.name}({datum.first + k})"
+                fields = datum.fields(k) | {"label": label} | ({"whole": True} if datum.whole else {})
+                draft.add("components", label, fields)
+    return found
 
 
 def add_data(draft: Draft, data: Sequence[Datum], uses: Uses, naming: Naming) -> dict[str, Entry]:

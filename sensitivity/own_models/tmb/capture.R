@@ -55,7 +55,7 @@ local(envir = new.env(parent = baseenv()), {
       result
     }
   }
-  for (name in c("nlminb", "optim")) intercept("stats", name, record(name))
+  lapply(c("nlminb", "optim"), function(name) intercept("stats", name, record(name)))
 
   leave <- function(...) signalCondition(structure(list(), class = c("left", "condition")))
   attach(list(quit = leave, q = leave), name = "sensitivity", warn.conflicts = FALSE)
@@ -71,7 +71,7 @@ local(envir = new.env(parent = baseenv()), {
     chosen <- c(recent[[1]], list(start = recent[[1]]$obj$par, optimiser = optimiser, lower = -Inf, upper = Inf))
   }
 
-  describe <- function() {
+  describe <- function(probing) {
     obj <- chosen$obj
     list2env(chosen$model$globals, globalenv())
     model <- chosen$model
@@ -99,12 +99,14 @@ local(envir = new.env(parent = baseenv()), {
       )
     }
     moved <- function(x, by) if (all(x == 0, na.rm = TRUE)) x + by - 1 else x * by
-    matters <- function(f) !identical(suppressWarnings(f(1.2)), usual) || !identical(suppressWarnings(f(0.8)), usual)
-    usual <- outcome(model)
+    differs <- function(found) !identical(suppressWarnings(found), usual)
+    matters <- function(f) !probing || differs(f(1.2)) || differs(f(0.8))
+    usual <- if (probing) outcome(model)
 
     data <- lapply(names(slots), function(id) {
       slot <- slots[[id]]
-      used <- matters(function(by) outcome(with_data(model, slot, moved(slot$value, by))))
+      index <- model$package == "TMB" && all(slot$value == round(slot$value), na.rm = TRUE)
+      used <- index || matters(function(by) outcome(with_data(model, slot, moved(slot$value, by))))
       with_data(model, slot, slot$value)
       list(
         id = id, name = utils::tail(slot$path, 1), shape = I(or(dim(slot$value), length(slot$value))),
@@ -141,7 +143,7 @@ local(envir = new.env(parent = baseenv()), {
     compiled <- if (model$package == "TMB") getLoadedDLLs()[[model$args$DLL]][["path"]]
     namespace <- if (!is.null(compiled) && isNamespaceLoaded(model$args$DLL)) model$args$DLL
     library <- if (!is.null(compiled) && is.null(namespace)) basename(compiled)
-    if (!is.null(library)) file.copy(compiled, out(library))
+    if (!is.null(library)) file.copy(compiled, out(library), overwrite = TRUE)
     years <- Find(function(x) length(x) > 2 && all(diff(c(x)) == 1) && x[1] > 1800, lapply(slots, `[[`, "value"), nomatch = NULL)
     saveRDS(c(bounds, list(
       package = model$package, model = chosen$bytes, number = chosen$number, attached = .packages(),
@@ -156,6 +158,10 @@ local(envir = new.env(parent = baseenv()), {
       reported = lapply(values, function(v) list(shape = I(or(dim(v), length(v))), last = v[length(v)]))
     )
   }
-  found <- if (!is.null(chosen)) tryCatch(describe(), error = function(e) list(failure = conditionMessage(e), line = chosen$line))
-  write_json(c(found, list(stopped = stopped)), out("model.json"))
+  # Changed data can make compiled code abort R, so a description that assumes all are used is written first.
+  for (probing in c(FALSE, TRUE)) {
+    failed <- function(e) list(failure = conditionMessage(e), line = chosen$line)
+    found <- if (!is.null(chosen)) tryCatch(describe(probing), error = failed)
+    write_json(c(found, list(stopped = stopped)), out("model.json"))
+  }
 })

@@ -136,6 +136,7 @@ def _describe(draft: Draft, found: Mapping[str, Any], cpp: str) -> bytes:
     """Fills the draft, and gives the content of its data file."""
     items = [item for item in found["data"] if item["used"] or found["package"] == "TMB"]
     if cpp:
+        items = [item for item in items if re.search(rf"\b{re.escape(item['name'])}\b", cpp)]
         text = code.without_output(
             re.sub(r"\b(DATA_\w+|PARAMETER\w*|(AD)?REPORT)\s*\([^;]*;", "", code.blanked(cpp))
         )
