@@ -22,6 +22,7 @@ from tabulate import tabulate
 
 from sensitivity.catch_at_age.compiled import ensure_compiled
 from sensitivity.files.disk import bundled
+from sensitivity.protocol import Request
 from sensitivity.simulation import Simulated, Truth, simulate
 
 COMMAND = [sys.executable, "-m", "sensitivity"]
@@ -74,13 +75,47 @@ def years() -> None:
     show(rows, "Years", "Value and gradient (us)", "Per year, over the first")
 
 
+def random_effects() -> None:
+    rows: list[list[Any]] = []
+    for stretch in (1, 2, 5, 10):
+        folder = EXAMPLE.with_name("simulated-state-space")
+        tree = tomllib.loads((folder / "truth.toml").read_text(encoding="utf-8"))
+        # Smaller steps, so that the longer walks wander as far.
+        tree["recruitment"]["sd"] /= stretch**0.5
+        tree["fleets"]["TN"]["selectivity"]["sd"] /= stretch**0.5
+        tree["years"][0] -= (stretch - 1) * (tree["years"][1] - tree["years"][0] + 1)
+        problem = simulate(Truth.model_validate(tree)).unit().problem()
+        if not (fit := problem.solve(Request(details=True))).ok:
+            raise SystemExit(f"The fit of {stretch} times the years failed: {fit.reason}")
+        taken = min(timeit.repeat(lambda p=problem: p.solve(Request(details=True)), number=1, repeat=2))
+        size = sum(block.parameter.start.size for block in problem.blocks if block.integrated)
+        memory = round(psutil.Process().memory_info().rss / 1e6)
+        rows.append(
+            [
+                len(problem.outputs.years),
+                size,
+                taken,
+                taken / stretch / (rows[0][2] if rows else taken),
+                memory,
+            ]
+        )
+    show(
+        rows,
+        "Years",
+        "Random effects",
+        "Laplace fit with errors (s)",
+        "Per year, over the first",
+        "Process (MB)",
+    )
+
+
 def units(work: Path) -> None:
     folders = [example(f"simulated-{i}", seed=i).write(work / f"unit-{i}") for i in range(1, 41)]
     rows: list[list[Any]] = []
     for count in (4, 10, 40):
         out = work / f"run-{count}"
         taken, main, worker = measured(
-            [*COMMAND, "run", *folders[:count], "--starts", 0, "--jobs", 2, "--out", out]
+            [*COMMAND, "run", *folders[:count], "--starts", 0, "--no-advice", "--jobs", 2, "--out", out]
         )
         rows.append(
             [
@@ -101,5 +136,6 @@ if __name__ == "__main__":
     print(f"Python {platform.python_version()}, {psutil.cpu_count()} cores\n")
     start_up()
     years()
+    random_effects()
     with tempfile.TemporaryDirectory() as scratch:
         units(Path(scratch))

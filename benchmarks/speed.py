@@ -1,8 +1,8 @@
 """Times the built-in model against TMB on the same scenarios, after checking that their answers agree.
 
-python benchmarks/speed.py UNIT
+python benchmarks/speed.py UNIT --state-space UNIT --peer Rscript CppAD --peer PATH/TO/Rscript TMBad
 
-Needs R with TMB and jsonlite. The exit status is 1 if the answers differ.
+Each peer needs R with TMB and jsonlite. The exit status is 1 if the answers differ.
 """
 
 import argparse
@@ -11,43 +11,34 @@ import csv
 import json
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
-from tmb import make_unit
+from tmb import make_unit, state_space
+from tmb.peers import Peer, timed
 
+import sensitivity
 from sensitivity.catch_at_age.compiled import ensure_compiled
 from sensitivity.derivatives.native.library import CACHE_VARIABLE
 from sensitivity.errors import SensitivityError, SetupError
-from sensitivity.execution.workers import ONE_THREAD
 from sensitivity.files.disk import PACKAGE
-from sensitivity.protocol import Request, Unit
+from sensitivity.protocol import Fit, Request, Unit
 from sensitivity.scenarios.catalogue import load_catalogue
 from sensitivity.scenarios.generate import changes_for, choose, plan
 from sensitivity.units import load_unit
 
-BATTERY = Path(__file__).resolve().parent / "tmb" / "battery.R"
+Row = list[Any]  # what was timed, the peer, our seconds and the peer's
 OBJECTIVE_TOLERANCE = 1e-3
 QUANTITY_TOLERANCE = 5e-4  # half of the last digit in the tables
 SINGLE_FITS = 11
-
-
-def timed(command: list[Any], folder: Path, **variables: str) -> float:
-    environment = os.environ | ONE_THREAD | variables
-    began = time.perf_counter()
-    done = subprocess.run(
-        list(map(str, command)), cwd=folder, env=environment, capture_output=True, text=True
-    )
-    if done.returncode:
-        raise SetupError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
-    return time.perf_counter() - began
 
 
 def differences(before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
@@ -101,90 +92,167 @@ def compare(
     return not faults
 
 
-def single_fit(unit: Unit) -> float:
+def single_fit(unit: Unit, count: int, details: bool = False) -> tuple[float, Fit]:
     """Setting up the model, the fit, its checks and the projection, as on TMB's side."""
     seconds = []
     with threadpool_limits(1):
-        for _ in range(1 + SINGLE_FITS):
+        for _ in range(1 + count):
             began = time.perf_counter()
-            fit = unit.changed({}).problem().solve(Request())
+            fit = unit.changed({}).problem().solve(Request(details=details))
             seconds.append(time.perf_counter() - began)
             if not fit.ok:
                 raise SetupError(f"The baseline did not converge: {fit.reason}.")
-    return median(seconds[1:])  # the first also loads the compiled model
+    return median(seconds[1:]), fit  # the first also loads the compiled model
 
 
-def benchmark(
-    path: Path, work: Path, jobs: int, repeats: int, only: str | None, library: Path | None, plain: bool
-) -> bool:
+def penalised(given: argparse.Namespace, peers: list[Peer], work: Path) -> tuple[list[Row], bool]:
+    """Every peer makes single fits, and the fastest runs the battery."""
+    unit, rows = load_unit(given.unit), []
+    for peer in peers:
+        make_unit.make_unit(given.unit, work / peer.folder.name, peer.compile("whitefish"))
+    (work / "plan.json").write_text(json.dumps(tmb_plan(load_unit(work / peers[0].folder.name), given.only)))
+
+    def tmb(peer: Peer, mode: str, count: int) -> float:
+        arguments = [mode, work / "plan.json", work / f"{mode}.json", count, *["plain"] * given.plain]
+        return peer.run("battery.R", *arguments, folder=work / peer.folder.name)
+
+    def command(out: str, **variables: str) -> float:
+        words = [
+            sys.executable,
+            "-m",
+            "sensitivity",
+            "run",
+            given.unit.resolve(),
+            "--starts",
+            0,
+            "--no-advice",
+        ]
+        words += ["--jobs", given.jobs, "--out", work / out, *(["--only", given.only] if given.only else [])]
+        return timed(words, work, **variables)
+
+    def function(out: str) -> float:
+        began, resources = time.perf_counter(), sensitivity.Resources(jobs=given.jobs)
+        sensitivity.run(
+            given.unit, out=work / out, only=given.only, starts=0, advice=False, resources=resources
+        )
+        return time.perf_counter() - began
+
+    for peer in peers:
+        pairs = []
+        for _ in range(given.repeats):
+            tmb(peer, "single", SINGLE_FITS)
+            pairs.append(
+                (single_fit(unit, SINGLE_FITS)[0], median(json.loads((work / "single.json").read_text())))
+            )
+        rows.append(
+            ["One penalised fit, converged and checked", peer, *map(median, zip(*pairs, strict=True))]
+        )
+    peer = min(rows, key=lambda row: row[3] / row[2])[1]
+    print(f"Timing the batteries, against {peer} ...", flush=True)
+    function("first")
+    # Each run has a new folder, so no stored fit is reused. Taking turns shares out any drift.
+    turns = [
+        (command(f"new-{i}"), function(f"warm-{i}"), tmb(peer, "battery", given.jobs))
+        for i in range(given.repeats)
+    ]
+    new, warm, battery = map(median, zip(*turns, strict=True))
+    (work / "cache").mkdir()
+    first, compiling = (
+        command("cold", **{CACHE_VARIABLE: str(work / "cache")}),
+        min(p.compile_seconds("whitefish") for p in peers),
+    )
+    rows += [
+        ["`run --starts 0 --no-advice`, in a warm process", peer, warm, battery],
+        ["The same, from the command line", peer, new, battery],
+        ["The first run after installing", "the quickest compile and run", first, compiling + battery],
+    ]
+    with (work / "new-0" / "runs.csv").open(encoding="utf-8-sig", newline="") as file:
+        answers = {row["scenario"]: row for row in csv.DictReader(file)}
+    return rows, compare(answers, json.loads((work / "battery.json").read_text()), list(unit.quantities))
+
+
+def integrated(path: Path, peers: list[Peer], work: Path) -> tuple[list[Row], bool]:
+    unit: Any = load_unit(path)
+    (work / "data.json").write_text(json.dumps(state_space.given(unit), default=np.ndarray.tolist))
+    rows, agree = [], True
+    for peer in peers:
+        peer.run("state_space.R", work / "data.json", work / "fit.json")
+        theirs, (seconds, fit) = (
+            json.loads((work / "fit.json").read_text()),
+            single_fit(unit, 5, details=True),
+        )
+        objective = abs(fit.value - theirs["objective"])
+        series, errors = (
+            np.abs(np.divide(fit.details[ours]["biomass"], theirs[name]) - 1).max()
+            for ours, name in (("series", "biomass"), ("series_errors", "biomass_errors"))
+        )
+        same = theirs["converged"] and objective <= OBJECTIVE_TOLERANCE and series <= 1e-3 and errors <= 0.02
+        agree &= bool(same)
+        print(
+            f"{'' if same else 'DIFFERENT  '}State space, {peer}: objective within {objective:.1e}, biomass within {series:.1e}, its "
+            f"standard errors within {errors:.1e}. TMB's fit took {theirs['seconds'][0]:.1f} s and its errors {theirs['seconds'][1]:.1f} s.",
+            flush=True,
+        )
+        rows.append(["The state-space fit with its standard errors", peer, seconds, sum(theirs["seconds"])])
+    return rows, agree
+
+
+def benchmark(given: argparse.Namespace, work: Path) -> bool:
     compileall.compile_dir(PACKAGE, quiet=1)  # as pip does when it installs
     ensure_compiled()
-    unit, external, cold, rows = load_unit(path), work / "external", library is None, []
-    if library is None:
-        print("Compiling the TMB template ...", flush=True)
-        began = time.perf_counter()
-        library = make_unit.compile_template(work / "compiled")
-        compiling = time.perf_counter() - began
-    make_unit.make_unit(path, external, library)
-    (work / "plan.json").write_text(json.dumps(tmb_plan(load_unit(external), only)))
-
-    def tmb(mode: str, count: int) -> float:
-        files = [work / "plan.json", work / f"{mode}.json"]
-        return timed(["Rscript", BATTERY, mode, *files, count, *["plain"] * plain], external)
-
-    def ours(out: str, **variables: str) -> float:
-        command = [sys.executable, "-c", "from sensitivity.cli import main; main()", "run", path.resolve()]
-        command += ["--starts", 0, "--jobs", jobs, "--out", work / out, *(["--only", only] if only else [])]
-        return timed(command, work, **variables)
-
-    print("Timing single fits ...", flush=True)
-    singles = []
-    for _ in range(3 * repeats):
-        tmb("single", SINGLE_FITS)
-        singles.append((single_fit(unit), median(json.loads((work / "single.json").read_text()))))
-    rows.append(["One converged and checked fit", *map(median, zip(*singles, strict=True))])
-    print("Timing the batteries ...", flush=True)
-    # Each run has a new folder, so no stored fit is reused. Taking turns shares out any drift.
-    turns = [(ours(f"warm-{i}"), tmb("battery", jobs)) for i in range(repeats)]
-    warm, battery = map(median, zip(*turns, strict=True))
-    rows.append(["run --starts 0, warm cache", warm, battery])
-    if cold:
-        print("Timing the first run ...", flush=True)
-        (work / "cache").mkdir()
-        rows.append(
-            [
-                "First run, with compiling",
-                ours("cold", **{CACHE_VARIABLE: str(work / "cache")}),
-                compiling + battery,
-            ]
+    peers = [
+        Peer.find(*each, given.libraries or work / "libraries")
+        for each in given.peer or [("Rscript", "CppAD")]
+    ]
+    templates = ["whitefish"] * bool(given.unit) + ["state_space"] * bool(given.state_space)
+    print("Compiling the templates ...", flush=True)
+    with ThreadPoolExecutor(given.jobs) as pool:
+        list(
+            pool.map(
+                lambda pair: pair[0].compile(pair[1]), [(peer, name) for peer in peers for name in templates]
+            )
         )
-
-    with (work / "warm-0" / "runs.csv").open(encoding="utf-8-sig", newline="") as file:
-        answers = {row["scenario"]: row for row in csv.DictReader(file)}
-    print(f"\n{unit.name}, Python {platform.python_version()}, {jobs} of {os.cpu_count()} cores")
-    agree = compare(answers, json.loads((work / "battery.json").read_text()), list(unit.quantities))
-    headings = ["", "sensitivity (s)", "TMB (s)", "Times faster"]
-    print(tabulate([[*row, row[2] / row[1]] for row in rows], headings, floatfmt=("", ".3f", ".3f", ".1f")))
-    print("TMB's side only fits. This side's runs also write the verdict, tables, figures and reports.")
-    return agree
+    parts = [penalised(given, peers, work)] if given.unit else []
+    parts += [integrated(given.state_space, peers, work)] if given.state_space else []
+    print(f"\nPython {platform.python_version()}, {given.jobs} of {os.cpu_count()} cores\n")
+    rows = [
+        [what, str(peer), ours, theirs, theirs / ours]
+        for part, _ in parts
+        for what, peer, ours, theirs in part
+    ]
+    print(
+        tabulate(
+            rows,
+            ["", "Peer", "Here (s)", "Peer (s)", "Times faster"],
+            "github",
+            floatfmt=("", "", ".3g", ".3g", ".1f"),
+        )
+    )
+    return all(agree for _, agree in parts)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("unit", type=Path, help="the folder of WFM-03, or of a unit with the same design")
+    parser.add_argument(
+        "unit", type=Path, nargs="?", help="the folder of WFM-03, or of a unit with the same design"
+    )
+    parser.add_argument("--state-space", type=Path, help="the same, for its state-space model")
+    parser.add_argument(
+        "--peer", nargs=2, action="append", metavar=("RSCRIPT", "FRAMEWORK"), help="default: Rscript CppAD"
+    )
+    parser.add_argument(
+        "--libraries", type=Path, help="a folder that keeps the compiled templates, and their times"
+    )
     parser.add_argument("--jobs", type=int, default=2, help="cores for each side (default 2)")
     parser.add_argument("--repeats", type=int, default=3, help="batteries to take the median of (default 3)")
     parser.add_argument("--only", help="only these changes, such as 1-20,108")
-    parser.add_argument("--library", type=Path, help="the compiled template; the first run is then not timed")
     parser.add_argument("--plain", action="store_true", help="leave nlminb's scale at its default of 1")
-    given = parser.parse_args()
-    if min(given.jobs, given.repeats) < 1:
-        parser.error("--jobs and --repeats must be 1 or more")
+    options = parser.parse_args()
+    if min(options.jobs, options.repeats) < 1 or not (options.unit or options.state_space):
+        parser.error("name a unit, and give --jobs and --repeats of 1 or more")
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            agreed = benchmark(
-                given.unit, Path(scratch), given.jobs, given.repeats, given.only, given.library, given.plain
-            )
+            agreed = benchmark(options, Path(scratch))
         except SensitivityError as error:
             parser.exit(2, f"{error}\n")
     sys.exit(0 if agreed else 1)

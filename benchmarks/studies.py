@@ -2,6 +2,7 @@
 
     python benchmarks/studies.py variances      # chapter 2
     python benchmarks/studies.py selectivity    # chapter 3
+    python benchmarks/studies.py dl4            # one cell of chapter 3
 
 Each prints Markdown tables. docs/simulation.md has the method.
 """
@@ -17,6 +18,7 @@ from typing import NamedTuple, TypeVar
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.select import candidates
 from sensitivity.analyses.select import method as select
 from sensitivity.analyses.simulate import method as simulate
@@ -26,7 +28,8 @@ from sensitivity.catch_at_age.posterior import nuts
 from sensitivity.catch_at_age.simulator.replicates import Replicate, from_truth, operating_models
 from sensitivity.errors import SensitivityError
 from sensitivity.execution.executor import Executor, Resources
-from sensitivity.execution.tasks import Analysis, together
+from sensitivity.execution.tasks import Analysis, Task, together
+from sensitivity.protocol import Request
 from sensitivity.simulation import read_truth
 
 T = TypeVar("T")
@@ -49,6 +52,7 @@ KEPT = ("100%", "76 to 86%", "69 to 79%")  # 500, 380 to 431 and 345 to 396 of 5
 
 STATES = {"biomass": "Final biomass", "exploitation_rate": "Final exploitation rate"}
 PEELS = 10
+ESTIMATORS = ("Mode, with the sds at their marginal mode", "Joint mode", "Deviations integrated out")
 # By truth and model: MRE and MARE of biomass, the same of the exploitation rate, and N of 500.
 TABLE_3_6 = {
     ("dl1", "dl1"): (0.05, 0.20, -0.04, 0.20, 414),
@@ -74,6 +78,7 @@ class Budget(NamedTuple):
     executor: Executor
     minutes: float
     seed: int
+    replicates: int | None = None
 
 
 def repeat(budget: Budget, cells: Sequence[str], study: Callable[[Replicate], Analysis[T]]) -> list[list[T]]:
@@ -86,7 +91,7 @@ def repeat(budget: Budget, cells: Sequence[str], study: Callable[[Replicate], An
         rounds.append(budget.executor.run(together(map(study, drawn))))
         spent = (time.monotonic() - began) / 60
         print(f"{number} in each cell after {spent:.1f} min", file=sys.stderr, flush=True)
-        if spent * (number + 1) / number > budget.minutes:
+        if spent * (number + 1) / number > budget.minutes or number == budget.replicates:
             break
     jobs = budget.executor.resources.jobs or "all"
     print(
@@ -195,13 +200,63 @@ def selectivity(budget: Budget) -> None:
             show(f"{label} under {caption}:", ["Truth", column, *headings], rows)
 
 
+def _estimators(replicate: Replicate) -> Analysis[list[Trial]]:
+    (model,) = candidates.read_models(["dl4"], select.MODELS)
+    penalised, integrated = (
+        unit.changed(candidates.edits_for(model, unit, candidates.gears_to_change(unit, [])))
+        for unit in (replicate.unit, replicate.unit.changed({"estimation.method": "laplace"}))
+    )
+    marginal = yield from candidates.fit_candidate(penalised, simulate.STARTS, replicate.seed)
+    others = yield [Task(unit.problem(), Request(details=True)) for unit in (penalised, integrated)]
+    return [
+        Trial(
+            replicate.number,
+            name,
+            "runaway" if ran_away(fit) else "ok",
+            "",
+            simulate.results_of(fit),
+            replicate.truths,
+        )
+        for name, fit in zip(ESTIMATORS, [marginal, *others], strict=True)
+        if fit.ok
+    ]
+
+
+def dl4(budget: Budget) -> None:
+    """The one cell of chapter 3 that is far from the published one, under three estimators."""
+    (cell,) = repeat(budget, ["table-3.4-asp"], _estimators)
+    trials, rows = [trial for trials in cell for trial in trials], []
+    for name in ESTIMATORS:
+        errors = errors_of(trials, name, "final_biomass")
+        away = sum(trial.model == name and trial.status == "runaway" for trial in trials)
+        tenfold = sum(error > 9 for error in errors)
+        rows.append(
+            [
+                name,
+                median(errors, 2),
+                median([abs(e) for e in errors], 2),
+                f"{len(errors)} of {len(cell)}",
+                tenfold,
+                away,
+            ]
+        )
+    mre, mare, _, _, kept = TABLE_3_6["asp", "dl4"]
+    rows.append(["Published posterior median", mre, mare, f"{kept} of 500", "", ""])
+    show(
+        "Final biomass of DL4 under the ASP truth:",
+        ["Estimator", "MRE", "MARE", "N", "Of those, ten times too high", "Ran away"],
+        rows,
+    )
+
+
 def main() -> None:
-    studies = {"variances": variances, "selectivity": selectivity}
+    studies = {"variances": variances, "selectivity": selectivity, "dl4": dl4}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("study", choices=studies)
     parser.add_argument("--minutes", type=float, default=20, help="default 20; one round always runs")
+    parser.add_argument("--replicates", type=int, help="stop at this many in each cell")
     parser.add_argument("--jobs", type=int, help="worker processes; default every core")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
@@ -213,7 +268,7 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     try:
         with Executor(Resources(options.jobs)) as executor:
-            studies[options.study](Budget(executor, options.minutes, options.seed))
+            studies[options.study](Budget(executor, options.minutes, options.seed, options.replicates))
     except SensitivityError as error:
         parser.exit(2, f"{error}\n")
 

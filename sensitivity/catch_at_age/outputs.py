@@ -45,8 +45,11 @@ class Outputs:
         last = {"refuge_biomass": found.pop("refuge_biomass")} if "refuge_biomass" in found else {}
         return found | self._harvest(values) | last
 
-    def _harvest(self, values: Floats) -> dict[str, float]:
-        return projection.harvest(self.rule, *(values[at] for at in self.outlook_at.values()))
+    def _outlook(self, values: Floats) -> projection.Outlook:
+        return projection.Outlook(*(values[at] for at in self.outlook_at.values()))
+
+    def _harvest(self, values: Floats, near: Floats | None = None) -> dict[str, float]:
+        return projection.harvest(self.rule, *self._outlook(values), near)
 
     def slopes(self, values: Floats) -> tuple[Ints, dict[str, Floats]]:
         """The nodes that the quantities are worked out from, and each quantity's derivatives by them.
@@ -55,7 +58,8 @@ class Outputs:
         """
         nodes = np.concatenate([list(self.recent_at.values()), *self.outlook_at.values()], axis=None)
         slopes = dict(zip(self.recent_at, np.eye(len(self.recent_at), nodes.size), strict=True))
-        centre, moved, step = self._harvest(values), values.copy(), 1e-6
+        near = projection.limit(self.rule, self._outlook(values)).z
+        centre, moved, step = self._harvest(values, near), values.copy(), 1e-6
         slopes |= {name: np.zeros(nodes.size) for name in centre}
         for i, node in enumerate(nodes.tolist()):
             if (
@@ -64,7 +68,7 @@ class Outputs:
                 and node not in nodes[len(self.recent_at) : i]
             ):
                 moved[node] *= 1 + step
-                for name, value in self._harvest(moved).items():
+                for name, value in self._harvest(moved, near).items():
                     slopes[name][i] = (value - centre[name]) / (step * values[node])
                 moved[node] = values[node]
         return nodes, slopes

@@ -36,6 +36,8 @@ class Penalised:
     def search(self) -> End:
         """A start so wild that a catch underflows gives no slope to follow, so it is first reined in."""
         space, problem = self.space, self.problem
+        if self.request.target and self.request.start and not (self.request.phased or problem.laplace):
+            return End(space.feasible_start(), math.nan, space.start, None)  # `hold` goes on from there
         end = self._minimise(space.start, self.request.phased)
         if end.hessian is not None:
             return self._unless_runaway(end)

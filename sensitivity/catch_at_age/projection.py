@@ -87,9 +87,11 @@ class Landing(NamedTuple):
     mean_f: float | None = None
 
 
-def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, float]:
+def harvest(
+    rule: Rule, n: Floats, m: Floats, pattern: Floats, near: Floats | None = None
+) -> dict[str, float]:
     """The tracked quantities for a year that starts with `n`, fishing in each fleet's `pattern` at age."""
-    unfished, (yields, z, landings) = ssbr(rule, m), limit(rule, Outlook(n, m, pattern))
+    unfished, (yields, z, landings) = ssbr(rule, m), limit(rule, Outlook(n, m, pattern), near)
     reference = ssbr(rule, m, z - m)
     found = {
         "ssbr_unfished": unfished,
@@ -104,15 +106,16 @@ def harvest(rule: Rule, n: Floats, m: Floats, pattern: Floats) -> dict[str, floa
     return found
 
 
-def limit(rule: Rule, outlook: Outlook) -> Limit:
-    """The most that the rule allows."""
+def limit(rule: Rule, outlook: Outlook, near: Floats | None = None) -> Limit:
+    """The most that the rule allows. `near`, the Z of a limit close to this one, shortens the search."""
     n, m, pattern = outlook
     unfished = ssbr(rule, m)
     weighted = pattern * rule.catch_weight * n
     multipliers = (
         np.ones(len(pattern))
         if rule.shares is None
-        else rule.shares / np.maximum(weighted.sum(axis=1), 1e-300)
+        else rule.shares
+        / np.maximum(weighted.sum(axis=1) if near is None else weighted @ (-np.expm1(-near) / near), 1e-300)
     )
     for _ in range(200):
         multipliers = multipliers * _scale(rule, n, m, multipliers @ pattern, unfished)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from catch_at_age.options import GN, SEL, TN, Q, rough_point
+from places import ROOT
 from scipy import stats
 from simulated import small_unit
 
@@ -93,6 +94,18 @@ def test_a_held_tac_carries_both_kinds_of_uncertainty():
     held = [problem.solve(Request(fit.estimates, False, target=("tac", goal))) for goal in goals]
     assert [each.quantities["tac"] for each in held] == pytest.approx(goals, rel=1e-4)
     assert np.mean([each.objective - fit.objective for each in held]) == pytest.approx(1 / 8, rel=0.05)
+
+
+def test_a_tac_can_be_held_on_a_kink_of_the_harvest_rule():
+    """A higher TAC needs a flatter F, until two ages share the highest mortality."""
+    problem = load_unit(ROOT / "models/simulated-state-space").problem()
+    fit = problem.solve(Request())
+    held = problem.solve(
+        Request(fit.estimates, False, details=True, target=("tac", 1.3 * fit.quantities["tac"]))
+    )
+    assert held.ok and held.quantities["tac"] == pytest.approx(1.3 * fit.quantities["tac"], rel=1e-4)
+    second, first = np.sort(held.details["outlook"]["pattern"][0])[-2:]
+    assert second == pytest.approx(first, rel=2e-3) and 0.3 < held.objective - fit.objective < 2
 
 
 def test_a_random_effect_cannot_be_held():

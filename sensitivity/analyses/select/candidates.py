@@ -8,6 +8,7 @@ from typing import Any
 
 from sensitivity.analyses.runaway import as_failure
 from sensitivity.analyses.weights.sds import Edits, held_at, sd_priors, without_unused
+from sensitivity.catch_at_age.guesses import mean_composition
 from sensitivity.catch_at_age.posterior.laplace import Marginal
 from sensitivity.catch_at_age.posterior.variant import NAMED_SD
 from sensitivity.catch_at_age.schema import Selectivity
@@ -107,16 +108,19 @@ def _replacing(section: str, settings: Mapping[str, Any]) -> Edits:
 
 
 def _selectivity(name: str, unit: CatchAtAgeUnit, path: str) -> Edits:
-    own, data = unit.settings.gears[path].selectivity, unit.assessment
+    own, data, laplace = unit.settings.gears[path].selectivity, unit.assessment, unit.problem().laplace
     kept = own.model_dump(include=_KEPT - ({"by"} if name == "asp" else set()), exclude_unset=True)
     if name == "asp":
         walk = {"varies": "random_walk", "sd": AGE_WALK_SD, "curvature": {"sd": CURVATURE_SD}}
-        return _replacing(f"{path}.selectivity", kept | {"curve": "by_age", **walk})
+        penalised = {"estimation.method": "penalised"} if laplace else {}  # its curvature is no density
+        return _replacing(f"{path}.selectivity", kept | {"curve": "by_age", **walk}) | penalised
     # The published prior suits ages 1 to 8. A step in ln p1 goes further where ages or lengths span less.
     size = data.tables["biology.length"].mean(axis=0) if own.by == "length" else data.ages
     span = max(0.05, math.log(max(size) / max(min(size), 0.5)))
     medians = {"inflection": WALK_MEDIAN * span / math.log(8), "slope": WALK_MEDIAN}
     settings, edits = kept | {"curve": "double_logistic"}, {}
+    if laplace:  # scaling by the maximum has kinks, which the approximation cannot pass
+        settings["reference"] = round(float(size[int(mean_composition(data, path).argmax())]), 3)
     for parameter in _WALKING[name]:
         kind = "inflection" if parameter in ("p1", "p3") else "slope"
         sd, mean = f"{path.partition('.')[2][:29]}-{kind}", round(math.log(medians[kind]), 6)
@@ -203,5 +207,6 @@ def fit_candidate(unit: CatchAtAgeUnit, starts: int, seed: int) -> Analysis[Fit]
     ]
     if not (best := best_first(fits)[0]).ok:
         return best
-    (fit,) = yield [Task(Marginal(problem, priors), Request(best.estimates, phased=False, details=True))]
+    marginal = Marginal(problem, {} if problem.laplace else priors)  # that method estimates the sds itself
+    (fit,) = yield [Task(marginal, Request(best.estimates, phased=False, details=True))]
     return with_scale_checked(fit)

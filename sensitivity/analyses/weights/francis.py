@@ -38,8 +38,12 @@ def _why_not(unit: CatchAtAgeUnit, path: str) -> str:
     given, data = unit.settings.gears[path].composition, unit.assessment
     if given is None or not given.emphasis:
         return "has no age composition in the objective"
+    if given.likelihood == "dirichlet_multinomial":
+        return "has a Dirichlet-multinomial composition, which sets its own weight"
     if given.likelihood != "multinomial":
         return "has a Dirichlet composition, which takes no sample sizes"
+    if (q := unit.settings.gears[path].catchability).by_age and q.varies:
+        return "has a catchability by year and age, which absorbs the residuals that would set its weight"
     if (data.sampled(path) & data.fished(path)).sum() < FEWEST_SAMPLES:
         return f"has fewer than {FEWEST_SAMPLES} years of age samples"
     return ""

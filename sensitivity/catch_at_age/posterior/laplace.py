@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensitivity.arrays import Floats
+from sensitivity.catch_at_age.blocks import Phase
 from sensitivity.catch_at_age.posterior.variant import Variant, as_vector, deviance, surplus_terms
 from sensitivity.fitting import checks
 from sensitivity.fitting.search import End
@@ -71,8 +72,14 @@ class Marginal(Variant):
         return replace(fit, details=fit.details | more)
 
     def _spread(self, request: Request, fit: Fit) -> Spread:
-        model, step = self.model, 1e-5
+        model = self.model
         evaluate, space, x = model.evaluator(), model.space(request), as_vector(model, fit.estimates)
+        if model.laplace:  # this is no joint mode in the sds, so they are taken as known
+            sds = np.repeat(
+                [b.default.phase >= Phase.VARIANCE for b in model.blocks],
+                [b.parameter.start.size for b in model.blocks],
+            )
+            space = replace(space, free=space.free & ~sds)
         view = View(evaluate, space, x, space.free)
         with np.errstate(all="ignore"):
             hessian = view.hessian(view.start, view(view.start)[1])
@@ -82,7 +89,7 @@ class Marginal(Variant):
         precision = np.exp(-2 * state["values"][model.inputs["log_sd_at"]])
         variance = np.zeros(precision.size)
         for axis in axes.T:
-            variance += ((evaluate.details(x + step * axis)["residuals"] - state["residuals"]) / step) ** 2
+            variance += evaluate.tangents(axis)[model.inputs["residual_at"]] ** 2
         misfit = state["residuals"] ** 2 * precision
         return Spread(misfit, variance * precision, axes.shape[1], deviance(model, state))
 

@@ -47,7 +47,7 @@ def build(unit: Assessment, program: Program, fish: Population, selectivity: Int
     series["exploitation_rate"] = program.apply(ratio, program.total(totals[: len(fleets)].T), abundance[0])
     if len(abundance) > 1:
         series["wild_abundance"] = abundance[1]
-    m = program.sum((fish.background, 1), plus=unit.lamprey)
+    m = program.sum((fish.background, 1), plus=unit.lamprey) if unit.lamprey.any() else fish.background
     if settings.stocking and settings.stocking.refuge_share:
         series["refuge_biomass"] = _refuge_biomass(unit, program, m, settings.stocking.refuge_share)
     series["spawning_biomass"] = program.total(fish.spawners, unit.spawning_weight_per_fish)
