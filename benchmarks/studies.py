@@ -227,7 +227,7 @@ def dl4(budget: Budget) -> None:
     (cell,) = repeat(budget, ["table-3.4-asp"], _estimators)
     trials, rows = [trial for trials in cell for trial in trials], []
     for name in ESTIMATORS:
-        errors = errors_of(trials, name, "final_biomass")
+        errors = errors_of([trial for trial in trials if trial.status == "ok"], name, "final_biomass")
         away = sum(trial.model == name and trial.status == "runaway" for trial in trials)
         tenfold = sum(error > 9 for error in errors)
         rows.append(

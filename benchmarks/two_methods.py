@@ -37,6 +37,7 @@ def trial(path: Path, truth: str, fit: Fit, number: int) -> tuple[float, float, 
     penalised = simulated.changed(back).problem().solve(Request())
     integrated = simulated.changed(LAPLACE)
     laplace = integrated.problem().solve(Request(penalised.estimates, phased=False))
+    laplace = laplace if laplace.ok else integrated.problem().solve(Request())  # as the advice does
     if not (tac > 0 and all(each.ok and not ran_away(each) for each in (penalised, laplace))):
         return None
     sd = value_of(integrated.settings.recruitment.sd, laplace)

@@ -78,8 +78,8 @@ class Integrated(Penalised):
                 return end._replace(x=self.objective.completed(end.x))
             except NoMode:
                 raise Unsolved(
-                    "the random effects have no single mode, which the Laplace approximation needs. A dome that varies "
-                    "and is scaled by its maximum can cause that: give its selectivity a reference"
+                    "the Laplace approximation broke down, as the random effects have no single mode. That can come of "
+                    "a very small sd about a stock-recruit curve, or of a varying dome that has no reference"
                 ) from None
             except Empty as found:
                 if self._penalised:

@@ -16,6 +16,7 @@ UNINFORMED = 1e-2  # a curvature at which a random effect's standard error is 10
 _ROUNDING = 1e-13
 _HARD = 10  # factorisations, beyond which a mode was hard to find
 _FAILURES = 40
+_SKEW_LIMIT = 200.0  # sound fits have 3 to 10, and it grows without limit where the mode vanishes
 
 
 class NoMode(Exception):
@@ -165,11 +166,14 @@ class Laplace:
         slope = mode.front.log_determinant_gradient() / 2
         shift = np.zeros(x.size)
         shift[mode.random] = mode.front.solve(slope[mode.random])
+        skew = float(shift @ slope)  # the square of how far the mean lies from the mode, in standard errors
         slope -= mode.evaluate.bent(shift)
         if (ended := self.held.find(x) if self.held else free) is None:
             return failed
         self.half_log_determinant = float(np.log(mode.front.pivots).sum()) / 2
         value, self.found = ended[1] + self.half_log_determinant, [free[0], ended[0]]
+        if value < self._best < math.inf and skew > _SKEW_LIMIT + mode.front.pivots.size:
+            raise NoMode
         if value < self._best + 1:  # a wild trial is no place to go on from
             self._best = min(value, self._best)
             for each, point in zip((mode, self.held), self.found, strict=True):
