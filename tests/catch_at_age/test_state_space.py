@@ -11,6 +11,7 @@ from scipy import stats
 from simulated import small_unit
 
 from sensitivity import load_unit
+from sensitivity.catch_at_age import projection
 from sensitivity.catch_at_age.integrated import INTEGRAL
 from sensitivity.catch_at_age.posterior.variant import as_vector
 from sensitivity.errors import InputError
@@ -97,15 +98,16 @@ def test_a_held_tac_carries_both_kinds_of_uncertainty():
 
 
 def test_a_tac_can_be_held_on_a_kink_of_the_harvest_rule():
-    """A higher TAC needs a flatter F, until two ages share the highest mortality."""
+    """A higher TAC is best reached where the limits on mortality and on SSBR both bind."""
     problem = load_unit(ROOT / "models/simulated-state-space").problem()
     fit = problem.solve(Request())
     held = problem.solve(
         Request(fit.estimates, False, details=True, target=("tac", 1.3 * fit.quantities["tac"]))
     )
     assert held.ok and held.quantities["tac"] == pytest.approx(1.3 * fit.quantities["tac"], rel=1e-4)
-    second, first = np.sort(held.details["outlook"]["pattern"][0])[-2:]
-    assert second == pytest.approx(first, rel=2e-3) and 0.3 < held.objective - fit.objective < 2
+    z = projection.limit(problem.outputs.rule, projection.Outlook.of(held.details)).z
+    assert (1 - np.exp(-z.max()), held.quantities["ssbr_ratio"]) == pytest.approx((0.65, 0.2), abs=1e-3)
+    assert 0.5 < held.objective - fit.objective < 1.9
 
 
 def test_a_random_effect_cannot_be_held():
