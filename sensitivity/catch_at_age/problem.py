@@ -28,7 +28,8 @@ def _digest(*parts: Any) -> str:
 
     def add(part: Any) -> None:
         if isinstance(part, np.ndarray):
-            digest.update(repr(part.shape).encode() + (part + 0).tobytes())
+            digest.update(repr(part.shape).encode())
+            digest.update((part + 0 if part.dtype.kind == "f" else part).tobytes())  # -0 is 0
         elif isinstance(part, Mapping):
             for item in part.items():
                 add(item[0])

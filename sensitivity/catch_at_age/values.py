@@ -38,7 +38,9 @@ Years = Annotated[str, BeforeValidator(_years)]
 
 def within(years: Sequence[int], spans: str | None) -> Mask:
     """Which years the spans cover; all of them when none are given."""
-    bounds = _spans(spans or "-")
+    if not spans:
+        return np.ones(len(years), bool)
+    bounds = _spans(spans)
     return np.array([any(first <= year <= last for first, last in bounds) for year in years])
 
 

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from itertools import islice
 from typing import Any, Self, TypeVar
 
@@ -49,6 +50,8 @@ def _load_model() -> None:
     from sensitivity.derivatives.native import library
 
     library.start()
+    for name in ("sensitivity.catch_at_age.problem", "matplotlib.figure"):  # the workers also draw the report
+        import_module(name)
 
 
 class Executor:

@@ -10,6 +10,7 @@ from places import ROOT
 from scipy import stats
 from simulated import small_unit
 
+import sensitivity
 from sensitivity import load_unit
 from sensitivity.catch_at_age import projection
 from sensitivity.catch_at_age.integrated import INTEGRAL
@@ -245,3 +246,15 @@ def test_the_published_state_space_model(shared):
     assert fit.details["series_errors"]["biomass"][-1] / series["biomass"][-1] == pytest.approx(
         0.58, abs=0.005
     )
+
+
+def test_the_report_of_a_fit():
+    edits = LAPLACE | {
+        f"{TN}.composition.likelihood": "dirichlet_multinomial",
+        f"{TN}.composition.sample_size_multiplier": 10,
+    }
+    report = sensitivity.fit(small_unit(edits, years=12))
+    notes = report.data["estimates"].set_index("parameter").note
+    assert notes["population.log_numbers[2005]"] == "random effect" != notes["variance.log_sds.recruits"]
+    sizes = report.tables["effective-sizes"].iloc[0].tolist()
+    assert sizes == ["TN", 2000, pytest.approx(200, rel=0.5)]

@@ -1,9 +1,11 @@
 """The report of a single fit."""
 
+from statistics import fmean
 from typing import Any
 
 from sensitivity.analyses.fit import residuals, stock
 from sensitivity.analyses.runaway import REASON, ran_away
+from sensitivity.catch_at_age.problem import CatchAtAge
 from sensitivity.catch_at_age.unit import CatchAtAgeUnit
 from sensitivity.files.disk import safe_name
 from sensitivity.protocol import Fit, Unit, flatten, name_elements
@@ -35,10 +37,15 @@ def document(unit: Unit, fit: Fit) -> Document:
     blocks += residuals.figures(unit.name + ("" if fit.ok else " (not converged)"), safe_name(unit.name), fit)
     rows: list[list[Any]] = [[name, number(value, 2)] for name, value in fit.components.items()]
     blocks.append(table("components", f"The objective by component.{state}", ["Component", "Value"], rows))
+    if sizes := _effective_sizes(fit):
+        caption = f"Mean sample sizes under the Dirichlet-multinomial.{state}"
+        blocks.append(table("effective-sizes", caption, ["Gear", "Given", "Effective"], sizes))
     rows = [
         [e["parameter"], number(e["estimate"], 4), e["standard_error"], _NOTES.get(e["note"], e["note"])]
         for e in estimates
+        if e["note"] != "random effect"
     ]
+    state += " estimates.csv also has the random effects." * (len(rows) < len(estimates))
     blocks.append(
         table(
             "estimates",
@@ -79,12 +86,29 @@ def _error(fit: Fit, name: str) -> float | None:
     return 0.0 if error and error < 1e-7 * abs(fit.quantities.get(name, 0)) else error
 
 
+def _effective_sizes(fit: Fit) -> list[list[Any]]:
+    return [
+        [
+            key,
+            *(
+                number(fmean(filter(None, gear[name])), 1)
+                for name in ("sample_size", "effective_sample_size")
+            ),
+        ]
+        for key, gear in fit.details.get("gears", {}).items()
+        if any(gear.get("effective_sample_size", ()))
+    ]
+
+
 def _estimates(unit: Unit, fit: Fit) -> list[dict[str, Any]]:
     parameters = {name: p for p in unit.problem().parameters for name in p.element_names()}
-    records = []
+    problem, records = unit.problem(), []
+    blocks = problem.blocks if isinstance(problem, CatchAtAge) else ()
+    random = {name for block in blocks if block.integrated for name in block.parameter.element_names()}
     for name, value in flatten(fit.estimates).items():
-        parameter = parameters.get(name)
+        parameter = None if name in random else parameters.get(name)
         note = "iterated" if parameter is None else "fixed" if parameter.fixed else ""
+        note = "random effect" if name in random else "" if random and parameter is None else note
         records.append(
             {"parameter": name, "estimate": value, "standard_error": fit.standard_errors.get(name)}
             | dict(

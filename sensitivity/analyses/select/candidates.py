@@ -70,7 +70,11 @@ def read_models(given: Sequence[PathLike], known: Mapping[str, str]) -> list[Mod
 def gears_to_change(unit: CatchAtAgeUnit, keys: Sequence[str]) -> list[str]:
     """By path. Without `keys`, the fleets that have a curve of their own and age samples."""
     settings = unit.settings
-    able = [path for path, gear in settings.gears.items() if gear.selectivity.curve and gear.composition]
+    able = [
+        path
+        for path, gear in settings.gears.items()
+        if gear.selectivity.curve and (gear.composition or gear.numbers_at_age)
+    ]
     for key in keys:
         if settings.gear_path(key) not in settings.gears:
             hint = nearest(key, [*settings.fleets, *settings.surveys])
