@@ -59,7 +59,7 @@ class Hold:
         gap, (nodes, slopes) = self.gap(values), self._outputs.slopes(values)
         powers = slopes[self._name] * values[nodes] / (self._goal * math.exp(gap))
         logs = np.log(np.where(values[nodes] > 0, values[nodes], 1.0))
-        side = self._add(_Plane(powers, gap - powers @ logs), gap, values)
+        side = self._add(_Plane(powers, float(gap - powers @ logs)), gap, values)
         tape, misses = Tape(self._tape), []
         for plane in self._planes:
             used = plane.powers != 0

@@ -71,7 +71,7 @@ class Integrated(Penalised):
 
     def _minimise(self, start: Floats, phased: bool) -> End:
         while True:
-            held = self._penalised and self._mode(self._penalised, start)
+            held = self._mode(self._penalised, start) if self._penalised else None
             self.objective = Laplace(self._mode(self.evaluate, start), held)
             try:
                 end = super()._minimise(start, phased)

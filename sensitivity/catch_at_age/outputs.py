@@ -119,7 +119,7 @@ class Outputs:
         for gear, seen, expected in zip(gears.values(), inputs["numbers"], counted, strict=True):
             if (seen > 0).any():
                 gear |= {
-                    "observed_numbers": np.where(seen > 0, seen, None).tolist(),
+                    "observed_numbers": np.where(seen > 0, seen, np.array(None)).tolist(),
                     "predicted_numbers": expected.tolist(),
                 }
         last_year: dict[str, Any] = _lists(state["values"], self.last_year_at)

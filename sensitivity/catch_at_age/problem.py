@@ -155,12 +155,12 @@ class CatchAtAge:
         fit = replace(fit, components=components, estimates=self.estimates(end.x), notes=notes)
         if not request.details:
             return fit
-        details = self.outputs.details(self.inputs, state) | {
-            "method": "laplace" if self.laplace else "penalised"
-        }
+        details = self.outputs.details(self.inputs, state)
+        details["method"] = "laplace" if self.laplace else "penalised"
+        scalars = flatten(fit.estimates)
         for key, gear in details["gears"].items():
             paths = (f"{kind}.{key}.composition.{THETA}" for kind in ("fleets", "surveys"))
-            for theta in np.exp([fit.estimates[path] for path in paths if path in fit.estimates]).tolist():
+            for theta in np.exp([scalars[path] for path in paths if path in scalars]).tolist():
                 gear["effective_sample_size"] = [
                     (1 + theta * n) / (1 + theta) if n else 0.0 for n in gear["sample_size"]
                 ]

@@ -88,7 +88,7 @@ def test_the_unit_is_the_model_as_the_script_passes_it(imported):
     assert subprocess.run(optimiser, cwd=imported[2], capture_output=True, text=True).stdout == "nlminb"
     assert unit.get("fleets.TN.catchability.log_q.bounds") == [-9, 0]
     assert unit.get("natural_mortality.log_m.fixed") and unit.model.settings.parameters["spare"].ignores_start
-    assert set(unit.model.keys[path] for path in unit.inputs()) == {
+    assert {unit.model.keys[path] for path in unit.inputs()} == {
         "effort_trap",
         "catch_trap",
         "weight_at_age",

@@ -70,7 +70,7 @@ def _draw(years: list[int], ages: list[int], gears: dict[str, dict[str, Any]], f
         sampled, at_age = sizes > 0, "observed_numbers" in gear
         if at_age:
             counted, due = (np.array(gear[f"{side}_numbers"], float) for side in ("observed", "predicted"))
-            sampled, due = (counted > 0).any(axis=1), np.where(counted > 0, due, 0)
+            sampled, due = np.asarray((counted > 0).any(axis=1)), np.where(counted > 0, due, 0)
             seen, expected = (
                 np.nan_to_num(n) / np.maximum(np.nansum(n, axis=1), 1e-300)[:, None] for n in (counted, due)
             )

@@ -89,7 +89,7 @@ def more_series(unit: CatchAtAgeUnit, fit: Fit) -> dict[str, list[float | None]]
     columns = {f"observed_catch_biomass_{key}": _observed_catch(unit, key) for key in unit.settings.fleets}
     errors = fit.details.get("series_errors", {})
     columns |= {f"se_{name}": np.array(errors[name]) for name in _titles(unit) if name in errors}
-    return {name: np.where(np.isfinite(column), column, None).tolist() for name, column in columns.items()}
+    return {name: np.where(np.isfinite(v), v, np.array(None)).tolist() for name, v in columns.items()}
 
 
 def at_age(fit: Fit) -> dict[str, Records]:

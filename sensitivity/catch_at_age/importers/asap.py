@@ -35,9 +35,8 @@ def read(text: str, source: Path) -> Draft:
             _survey(draft, asap, i, survey)
             asap_selectivity.of_survey(draft, asap, i, survey, fleets)
     _recruitment(draft, asap)
-    _ages(
-        draft, "mean_f_ages", *asap.codes("Age Range for Average F"), "Age Range for Average F", always=True
-    )
+    first, last = asap.codes("Age Range for Average F")
+    _ages(draft, "mean_f_ages", first, last, "Age Range for Average F", always=True)
     _projection(draft, asap)
     draft.assume_marine()
     draft.assumed["ages"] = "ASAP numbers its ages from 1, whatever they are, and so does the unit."
@@ -247,10 +246,8 @@ def _recruitment(draft: Draft, asap: AsapFile) -> None:
     level: dict[str, Any] = asap.parameter("Unexploited Stock", recruits)
     if steepness == 1 and fixed:
         draft.set("recruitment.curve", "mean", "a steepness fixed at 1")
-        draft.set(
-            *(("recruitment.log_mean", level) if level else ("recruitment.centred", True)),
-            "ASAP's deviations, which sum to 0",
-        )
+        key = "log_mean" if level else "centred"
+        draft.set(f"recruitment.{key}", level or True, "ASAP's deviations, which sum to 0")
     else:
         draft.set("recruitment.curve", "beverton_holt", "Initial Steepness")
         draft.set("recruitment.lag", 1, "ASAP")

@@ -218,7 +218,7 @@ def read_asap(text: str, source: Path) -> AsapFile:
 def _names(text: str, kind: str, count: int) -> list[str]:
     """They follow the data, with or without #$ before them."""
     listed = re.split(rf"(?im)^#+\s*{kind} Names\s*$", text)
-    names = []
+    names: list[str] = []
     for line in listed[-1].strip().split("\n") if len(listed) > 1 else ():
         if line.startswith("#") and not line.startswith("#$"):
             break

@@ -124,11 +124,12 @@ def _by_age(
             )
     each = {f"age{age}": _parameter(asap, row[0], row) for age, row in rows.items()}
     if not level_known and not any(row[0] > 0 and (row[1] <= 0 or row[2] > 0) for row in rows.values()):
-        age = max((age for age in rows if rows[age][1] > 0), key=lambda age: rows[age][0], default=None)
-        if age is None:
+        estimated = [age for age in rows if rows[age][1] > 0]
+        if not estimated:
             raise InputError(
                 f"{draft.source}: {field} is fixed at 0 for every age that is used. Give one a value above 0."
             )
+        age = max(estimated, key=lambda age: rows[age][0])
         each[f"age{age}"] = {"start": 0.0, "fixed": True}
         draft.differences.append(
             f"{path} is fixed at 1 at age {age}, and other ages may pass 1. ASAP fixes no age, which leaves the level unknown."

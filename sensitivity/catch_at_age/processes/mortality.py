@@ -34,6 +34,7 @@ def _median(prior: MortalityPrior | None) -> float:
 def background(unit: Assessment, program: Program) -> Ints:
     settings = unit.settings.natural_mortality
     start = math.log(_median(settings.prior))
+    log_m: Ints | int
     if settings.at_age is not None:
         yearly, log_m = _from_table(unit, program, start)
     elif settings.by_length:

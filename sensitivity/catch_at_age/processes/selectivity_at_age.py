@@ -81,7 +81,7 @@ def _anchor(
 ) -> int:
     composition = guesses.mean_composition(unit, owner.gear)
     anchor = sel.anchor_age if isinstance(sel.anchor_age, int) else unit.ages[int(composition.argmax())]
-    caught = selected[owner.fished if owner.fished.any() else slice(None)].any(axis=0)
+    caught = np.asarray(selected[owner.fished if owner.fished.any() else slice(None)].any(axis=0))
     if not (
         caught[unit.ages.index(min(anchor, ages[-1]))] or sel.log_s.held or isinstance(sel.log_s.start, list)
     ):
