@@ -40,8 +40,8 @@ def of_script(path: Path) -> tuple[str, str]:
         done = tmb.import_script(path, "unit", steps.append)
     except InputError as error:
         return "import failed" if steps[1:] else "original does not run", str(error)
-    compared = "does not fit its model" not in done.sentence
-    return "same objective" if compared else "imported, with no fit to compare", done.sentence
+    compared = "does not fit its model" not in done.proof
+    return "same objective" if compared else "imported, with no fit to compare", done.proof
 
 
 def outcome(path: Path) -> tuple[str, str]:

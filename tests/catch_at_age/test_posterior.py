@@ -45,6 +45,17 @@ def test_the_marginal_sd_is_the_priors_where_the_data_say_nothing():
     assert math.exp(fit.estimates[SD]) == pytest.approx(0.3, rel=0.005)
 
 
+def test_with_no_penalty_the_effective_parameters_are_the_free_ones():
+    edits = {f"fleets.{key}.catchability": {} for key in ("TN", "GN")}
+    edits |= {
+        "recruitment": {"curve": "free"},
+        "natural_mortality": {"log_m": {"start": -1.6, "fixed": True}},
+    }
+    fit = Marginal(small_unit(edits, years=12).problem(), {}).solve(Request())
+    # 12 recruits and 7 initial numbers; and for each fleet, q and two of selectivity.
+    assert fit.details["effective_parameters"] == pytest.approx(12 + 7 + 2 * 3)
+
+
 @needs_nutpie
 def test_the_sampler_returns_the_prior_where_the_data_say_nothing():
     # A missing Jacobian, or n ln sd for n - 1 dimensions, would move the mean by 0.16 or more.

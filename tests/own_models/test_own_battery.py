@@ -100,8 +100,8 @@ def test_a_model_that_ignores_its_starts_is_not_called_stable(own):
     script = folder / "valley.py"
     script.write_text(script.read_text().replace("at = list(starts)", "at = [0.9, 1]"))
     run = sensitivity.run(folder, only="x-start-*", starts=4, resources=ONE)
-    assert run.verdicts == {"Valley": "caution"}
-    assert "All 6 fits from other start values equal the baseline" in repr(run)
+    assert run.verdicts == {"Valley": "caution"} and "seems to ignore its start values" in repr(run)
+    assert "All 6 fits from other start values equal the baseline" in run.data["units"].reasons[0]
 
 
 def declared(model, **options):

@@ -125,9 +125,9 @@ def test_the_page_works_offline_in_a_browser(run, browser, width):
     assert moved.is_visible() and not still.is_visible()
     page.uncheck("#hide-quiet")
 
-    for cell, why in [("fc", "Hessian is not positive definite"), ("na", "the unit has no absent")]:
-        page.locator("#table-12 button", has_text=cell).first.click()
-        assert page.is_visible("#reason") and why in page.inner_text("#reason")
-        page.keyboard.press("Escape")
-        assert not page.is_visible("#reason")
+    page.locator("#table-12 button", has_text="fc").first.click()
+    assert page.is_visible("#reason") and "Hessian is not positive definite" in page.inner_text("#reason")
+    page.keyboard.press("Escape")
+    assert not page.is_visible("#reason")
+    assert f"Not applicable (na) to {NAMES[1]}: Absent." in page.inner_text("#table-12")
     assert not errors and all(url.startswith("data:") for url in asked[1:])

@@ -91,7 +91,10 @@ class Marginal(Variant):
         for axis in axes.T:
             variance += evaluate.tangents(axis)[model.inputs["residual_at"]] ** 2
         misfit = state["residuals"] ** 2 * precision
-        return Spread(misfit, variance * precision, axes.shape[1], deviance(model, state))
+        dimensions = int(
+            np.linalg.matrix_rank(axes)
+        )  # a vector that sums to zero has one less than its length
+        return Spread(misfit, variance * precision, dimensions, deviance(model, state))
 
     def _updated(self, path: str, fit: Fit, spread: Spread) -> float:
         """Where the residuals' squares match their degrees of freedom, given the prior."""

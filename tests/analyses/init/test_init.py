@@ -32,7 +32,8 @@ def test_the_settings_offered_in_comments_are_valid(cli, tmp_path):
     text, offered = re.subn(r'(?m)^# (\w+ = )(?!"\w+\.csv")', r"\1", settings.read_text())
     settings.write_text(text)
     unit = load_unit(tmp_path)
-    assert offered == 6 and unit.assessment.years[0] == 2005 and list(unit.notes) == []
+    (note,) = unit.notes
+    assert offered == 6 and unit.assessment.years[0] == 2005 and "rows for 2001-2004 are not used" in note
 
 
 @pytest.mark.parametrize("name", ["unit.toml", "GN_ages.csv", "gn.CSV"])

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from places import ROOT
 from simulated import small_unit, write_unit
@@ -45,12 +46,14 @@ def test_the_true_model_wins_a_clear_case(tmp_path):
     )
     models = report.data["models"].set_index("model")
     assert models["rank"].idxmin() == models.dic.idxmin() == "dl1"
-    assert models.rmse["dl1"] < models.rmse["unit"] / 2
+    # Constant selectivity can explain these data only by a population without limit.
+    assert models.status.to_dict() == {"dl1": "ok", "asp": "ok", "unit": "fc"}
+    assert models.rmse.idxmin() == "dl1" and np.isnan(models["rank"]["unit"])
     assert "most dependable" in repr(report)
     peels = report.data["peels"].query("model == 'dl1'")
     assert peels.last_year.tolist() == [2015, 2014, 2013, 2012]
     assert models.dr_biomass["dl1"] == pytest.approx((1 - peels.full_biomass / peels.peel_biomass).sum())
-    for name in models.index:
+    for name in ("dl1", "asp"):
         copy = sensitivity.load_unit(tmp_path / "out/candidates" / name)
         assert not copy.notes
         assert copy.problem().solve(Request()).quantities["tac"] == pytest.approx(models.tac[name], rel=1e-4)

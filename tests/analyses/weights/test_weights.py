@@ -42,6 +42,7 @@ def test_the_weak_prior_recovers_a_catchability_sd_far_from_its_median():
     unit = small_unit(
         fleets=("TN",),
         years=25,
+        seed=3,  # data whose limits lie many Monte Carlo errors from those below
         truth={"fleets.TN.catchability.sd": 0.12},
         edits={"recruitment.curve": "mean"},
     )
