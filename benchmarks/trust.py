@@ -22,8 +22,10 @@ from tabulate import tabulate
 import sensitivity
 from sensitivity.analyses.advice import alternatives, diagnostics
 from sensitivity.analyses.advice.interval import by_delta_method
-from sensitivity.analyses.advice.method import advise
+from sensitivity.analyses.advice.method import PEELS, advise
 from sensitivity.analyses.advice.results import Diagnostic
+from sensitivity.analyses.retro.method import retro
+from sensitivity.analyses.runaway import ran_away
 from sensitivity.analyses.weights.sds import value_of
 from sensitivity.arrays import Floats
 from sensitivity.catch_at_age import projection
@@ -39,6 +41,7 @@ TRUTHS = {
     "rising-m": "M doubles over the last 15 years",
     "dome": "A dome fitted as flat: selectivity falls to 0.3 at the oldest age",
 }
+CALIBRATION = 100_000  # the number of its first replicate
 
 
 def fishing(unit: CatchAtAgeUnit, fit: Fit, truth: str, random: np.random.Generator) -> Floats:
@@ -128,6 +131,27 @@ def trial(path: Path, fit: Fit, truth: str, number: int) -> dict[str, Any]:
     }
 
 
+def own_checks(path: Path, fit: Fit, number: int) -> dict[str, float]:
+    """The values of the checks that use peels, for a replicate of the fitted model."""
+    unit, _ = replicate(sensitivity.load_unit(path), fit, "own", number)
+    baseline = unit.problem().solve(Request(details=True))
+    if not baseline.ok or ran_away(baseline):
+        return {}
+    with Executor(Resources(jobs=1)) as executor:
+        peels = executor.run(retro(unit, PEELS, sensitivity.Thresholds(), baseline))
+    made = diagnostics.diagnose(unit, baseline, peels, "", None)
+    return {d.check: d.value for d in made if d.is_test and d.value is not None and d.kind != "runs"}
+
+
+def calibrate(path: Path, fit: Fit, count: int, jobs: int) -> None:
+    """Percentiles behind `diagnostics.CRY_WOLF`, from replicates that the benchmark itself never draws."""
+    made = Parallel(jobs)(delayed(own_checks)(path, fit, CALIBRATION + n) for n in range(count))
+    levels = [2.5, 5, 50, 90, 95, 97.5]
+    values = {name: [each[name] for each in made if name in each] for name in max(made, key=len)}
+    rows = [[name, len(each), *np.percentile(each, levels)] for name, each in values.items()]
+    print(tabulate(rows, ["Check", "N", *(f"{level}%" for level in levels)], "pipe", floatfmt=".2f"))
+
+
 def share(flags: list[bool]) -> str:
     return f"{np.mean(flags):.0%}" if flags else ""
 
@@ -187,18 +211,19 @@ def report(trials: list[dict[str, Any]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("unit", type=Path)
-    parser.add_argument("--out", type=Path, required=True)
+    task = parser.add_mutually_exclusive_group(required=True)
+    task.add_argument("--out", type=Path)
+    task.add_argument("--calibrate", action="store_true", help="only find the limits of the checks")
     parser.add_argument("--replicates", type=int, default=100)
-    parser.add_argument("--first", type=int, default=1, help="the first replicate's number")
     parser.add_argument("--truths", nargs="+", default=list(TRUTHS), choices=list(TRUTHS))
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     fit = sensitivity.load_unit(given.unit).problem().solve(Request())
+    if given.calibrate:
+        return calibrate(given.unit, fit, given.replicates, given.jobs)
     trials = [json.loads(line) for line in given.out.read_text().splitlines()] if given.out.exists() else []
     done = {(t["truth"], t["number"]) for t in trials}
-    wanted = [
-        (truth, n) for n in range(given.first, given.first + given.replicates) for truth in given.truths
-    ]
+    wanted = [(truth, n) for n in range(1, given.replicates + 1) for truth in given.truths]
     work = (delayed(trial)(given.unit, fit, *each) for each in wanted if each not in done)
     for found in Parallel(given.jobs, return_as="generator_unordered")(work):
         trials.append(found)
