@@ -95,6 +95,7 @@ def working(
     jobs: int | None = None, scheduler: str | None = None, time_limit: float | None = None
 ) -> Iterator["Resources"]:
     """The resources for a command, with a progress bar that ends with the block."""
+    from sensitivity.execution import spare
     from sensitivity.execution.executor import Resources
 
     bar = Bar()
@@ -106,6 +107,7 @@ def working(
         raise SystemExit(130) from None
     finally:
         bar.close()
+        spare.release()
     if bar.stored:
         say(f"{bar.done:,} fitted now, and {bar.stored:,} reused from earlier.", "dim")
 

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, Self, TypeVar
 
 from sensitivity.errors import InputError, SetupError
+from sensitivity.execution import spare
 from sensitivity.execution.cluster import Cluster
 from sensitivity.execution.progress import Progress
 from sensitivity.execution.store import Store
@@ -55,7 +56,7 @@ def _load_model() -> None:
 
 
 class Executor:
-    """Use it in a `with` block, which ends its workers."""
+    """Use it in a `with` block, which ends its workers or leaves them `spare`."""
 
     def __init__(self, resources: Resources | None = None, store: Store | None = None) -> None:
         self.resources, self._store = resources or Resources(), store
@@ -63,11 +64,16 @@ class Executor:
         self._workers: Workers | None = None
         self._cluster = Cluster(self.resources.scheduler, self.progress) if self.resources.scheduler else None
         self._compiled = False
+        self._borrowed = False
+        self._own_models = False  # a user's code gets new workers, and leaves none behind
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
+        if self._workers and not (error or self._own_models):
+            spare.keep(self._workers, self._jobs())
+            self._workers = None
         for pool in (self._workers, self._cluster):
             if pool is not None:
                 pool.close()
@@ -141,19 +147,21 @@ class Executor:
         return _cores() if jobs is None or jobs < 0 else min(jobs, 4 * (os.cpu_count() or 1))
 
     def _local(self) -> Workers:
-        self._workers = self._workers or Workers(self._jobs())
+        if self._workers and self._borrowed and self._own_models:
+            self._workers.close()
+            self._workers = None
+        if self._workers is None:
+            waiting = None if self._own_models else spare.take(self._jobs())
+            self._workers, self._borrowed = waiting or Workers(self._jobs()), waiting is not None
         return self._workers
 
     def _perform(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Fit | Lost]]:
         jobs = [Job(perform, task, task.seconds) for task in tasks]
+        self._own_models |= not all(task.problem.compiled for task in tasks)
         if self._cluster:
             yield from self._cluster.map(jobs)
         # Only the built-in model can be trusted to keep its own time limit and not to end the process.
-        elif (
-            self._workers
-            or not all(t.problem.compiled for t in tasks)
-            or (len(tasks) > _FEW and self._jobs() > 1)
-        ):
+        elif self._workers or self._own_models or (len(tasks) > _FEW and self._jobs() > 1):
             yield from self._local().map(jobs)
         else:
             from threadpoolctl import threadpool_limits

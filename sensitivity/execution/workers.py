@@ -58,6 +58,7 @@ class _Worker:
         self._pool: Any = None
         self.queue: deque[tuple[int, Future[Any]]] = deque()  # the first is running
         self.since = 0.0
+        self._last: Future[Any] = Future()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -69,6 +70,7 @@ class _Worker:
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
+        self._last = future
         return future
 
     def submit(self, index: int, job: Job) -> None:
@@ -81,6 +83,10 @@ class _Worker:
         held = [index for index, _ in self.queue]
         self.queue.clear()
         if self._pool is not None:
+            # Ended while a call still waits to be sent, the pool's thread would print a traceback.
+            patience = time.monotonic() + 1
+            while not (self._last.running() or self._last.done()) and time.monotonic() < patience:
+                time.sleep(0.002)
             feeder = getattr(getattr(self._pool, "_call_queue", None), "_thread", None)
             self._pool.shutdown(wait=True, kill_workers=True)
             if feeder is not None:  # cut short by the exit, it would leave a warning of leaked semaphores
@@ -93,10 +99,10 @@ class Workers:
     def __init__(self, count: int) -> None:
         self._workers = [_Worker() for _ in range(count)]
 
-    def start(self, prepare: Callable[[], None]) -> None:
+    def start(self, prepare: Callable[..., None], *arguments: Any) -> None:
         """Does not wait. A failure here shows again in the first job."""
         for worker in self._workers:
-            worker.call(prepare)
+            worker.call(prepare, *arguments)
 
     def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
         """Each job's position and result, as it finishes. A job that loses its worker gets one more try."""

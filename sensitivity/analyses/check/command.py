@@ -1,11 +1,16 @@
 from sensitivity.commands import options, terminal
 
 
+def _coverage(unit: object) -> list[str]:
+    from sensitivity.commands.coverage import coverage
+    from sensitivity.own_models.unit import OwnUnit
+
+    return coverage(unit) if isinstance(unit, OwnUnit) and unit.problem().parameters else []
+
+
 def command(paths: options.UnitPaths = None) -> None:
     """Check units for mistakes, without fitting."""
     from sensitivity.catch_at_age.unit import CatchAtAgeUnit
-    from sensitivity.commands.coverage import coverage
-    from sensitivity.own_models.unit import OwnUnit
     from sensitivity.report.words import count
     from sensitivity.units import load_units
 
@@ -21,7 +26,7 @@ def command(paths: options.UnitPaths = None) -> None:
         doubts = f", with {count(len(unit.warnings), 'warning')}" if unit.warnings else ""
         terminal.say(f"{unit.name}: ok{doubts}", "bold")
         terminal.say("; ".join(facts), indent=2)
-        for line in coverage(unit) if isinstance(unit, OwnUnit) and unit.problem().parameters else ():
+        for line in () if isinstance(unit, CatchAtAgeUnit) else _coverage(unit):
             terminal.say(line, indent=2)
         for warning in unit.warnings:
             terminal.say(f"Warning: {warning}", indent=2)

@@ -16,6 +16,7 @@ from sensitivity.catch_at_age.slips.sheet import (
     cells,
     from_neighbours,
     middle,
+    middle_row,
     scatter,
     shown,
     times,
@@ -111,7 +112,7 @@ def _against_totals(sheet: Sheet, totals: list[Floats]) -> Iterator[Finding]:
         usual = middle(np.abs(miss).tolist())
         if not usual < 0.01 or (np.abs(miss) < 0.02).sum() < 0.7 * filled.sum():
             continue
-        shares = np.median(np.nan_to_num(sheet.values[filled]) / sums[filled, None], axis=0)
+        shares = middle_row(np.nan_to_num(sheet.values[filled]) / sums[filled, None])
         for row in np.flatnonzero(np.abs(miss) > max(0.015, 8 * usual)).tolist():
             values = np.nan_to_num(sheet.values[row])
             meant = values - (sums[row] - target[row])  # what each would be if it alone were wrong

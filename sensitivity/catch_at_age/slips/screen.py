@@ -188,6 +188,6 @@ def repeats(sheets: Sequence[Sheet]) -> Iterator[str]:
         if a.name == b.name and a.values.shape == b.values.shape:
             same = ((a.values == b.values) | np.isnan(a.values) & np.isnan(b.values)).all(axis=1)
             same &= (a.values > 0).any(axis=1)
-            if len(np.unique(a.values[same], axis=0)) >= 5:
+            if len({tuple(row) for row in a.values[same].tolist()}) >= 5:
                 years = describe_years([year for year, equal in zip(a.years, same, strict=True) if equal])
                 yield f"{b.path} repeats {a.path} in {years}. Check that one was not copied over the other."

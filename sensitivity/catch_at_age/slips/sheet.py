@@ -89,10 +89,16 @@ def from_neighbours(logs: Floats, reach: int = 2) -> Floats:
     return gaps
 
 
+def middle_row(rows: Floats) -> Floats:
+    """Each column's median. NumPy's own would import its masked arrays, which slows `check`."""
+    ordered = np.sort(rows, axis=0)
+    return np.asarray(ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2
+
+
 def scatter(logs: Floats) -> float:
     """The usual size of a series' change from one year to the next, as an sd that slips cannot inflate."""
     steps = np.abs(np.diff(logs[~np.isnan(logs)]))
-    return 1.5 * float(np.median(steps)) if steps.size > 3 else 0.3
+    return 1.5 * median(steps.tolist()) if steps.size > 3 else 0.3
 
 
 def beyond(value: float, others: Iterable[float]) -> float:

@@ -15,6 +15,7 @@ from sensitivity.catch_at_age.slips.sheet import (
     cells,
     from_neighbours,
     middle,
+    middle_row,
     scatter,
     shown,
     times,
@@ -185,7 +186,7 @@ def _mean_weight(sheet: Sheet, at_age: Sheet, ages: Floats | None) -> Iterator[F
     level, sizes = middle(sheet.logs[:, 0].tolist()), _typical(at_age)
     gap = beyond(level, sizes)
     if ages is not None and (sampled := ages.sum(axis=1) > 0).any() and not (at_age.values == 1).all():
-        shares = np.median(ages[sampled] / ages[sampled].sum(axis=1, keepdims=True), axis=0)
+        shares = middle_row(ages[sampled] / ages[sampled].sum(axis=1, keepdims=True))
         if (mean := float(shares @ np.nan_to_num(np.exp(sizes)))) > 0:
             gap = level - math.log(mean / shares.sum())
     if abs(gap) > math.log(3):
