@@ -109,7 +109,7 @@ class Front:
     """The Hessian among some parameters, at the evaluator's last point: whole, or else in factors."""
 
     def __init__(self, evaluator: Evaluator, chosen: Mask, eliminating: bool = True) -> None:
-        self._evaluator, at, nodes = evaluator, evaluator.parameter_at[chosen], evaluator.nodes
+        at, nodes = evaluator.parameter_at[chosen], evaluator.nodes
         own = _indices(nodes + 1, "slot", "readers", "taken", "steps", "reach", "position")
         own["slot"][:], own["slot"][at], own["position"][at] = front.CONSTANT, front.UNREAD, range(at.size)
         self._arrays = arrays = evaluator.arrays | own | {"in_time": evaluator.in_time}
@@ -132,6 +132,8 @@ class Front:
             arrays["slope"] = np.empty_like(arrays["slope"])
         self._assemble = library.bind(front.assemble, arrays)
         if eliminating:
+            # The evaluator keeps the other kind, and a cycle would leave their large arrays to pile up.
+            self._evaluator = evaluator
             arrays |= {
                 "lane": aligned(width + int(arrays["strips"][:, 2].max())),
                 "variance": np.zeros(nodes),

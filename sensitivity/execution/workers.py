@@ -10,6 +10,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -64,6 +65,8 @@ class _Worker:
         from joblib.externals.loky import ProcessPoolExecutor
 
         if self._pool is None:
+            # The pool renews a worker that has grown by 300 MB. No job is lost, so its warning only alarms.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             self._pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=ONE_THREAD)
         try:
             future: Future[Any] = self._pool.submit(function, *arguments)

@@ -1,15 +1,21 @@
 import errno
+import gc
+import subprocess
+import sys
 
 import pytest
 from wells import Wells
 
+from sensitivity.derivatives.evaluator import Front
 from sensitivity.errors import SetupError
 from sensitivity.execution import store, workers
 from sensitivity.execution.executor import Executor, Resources
 from sensitivity.execution.progress import Progress
 from sensitivity.execution.store import Store
 from sensitivity.execution.tasks import Task
-from sensitivity.protocol import Fit
+from sensitivity.files.disk import bundled
+from sensitivity.protocol import Fit, Request
+from sensitivity.units import load_unit
 
 
 class Counted(Progress):
@@ -79,3 +85,28 @@ def test_a_fit_survives_the_store_to_the_last_digit(tmp_path):
     fit = Fit("ok", objective=0.1 + 0.2, estimates={"a": {"1999": 1 / 3}}, on_bound={"a[1999]": "lower"})
     Store(tmp_path).put("key", fit)
     assert Store(tmp_path).get("key") == fit
+
+
+def test_a_worker_that_grows_is_renewed_without_a_word():
+    script = (
+        "from sensitivity.execution.executor import Executor, Resources\n"
+        "grow = 'import os, time; os.held = b\"x\" * 350_000_000; time.sleep(1.1)'\n"
+        "with Executor(Resources(jobs=2)) as executor:\n"
+        "    executor.map(exec, ['', ''], start=True)\n"
+        "    print(len(executor.map(exec, [grow, grow, *[''] * 6])))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (done.stdout.strip(), done.stderr) == ("8", "")
+
+
+def test_a_fit_frees_its_arrays_without_the_garbage_collector():
+    problem = load_unit(bundled("models") / "simulated-stable").problem()
+    problem.solve(Request())
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(each, Front) for each in gc.get_objects())
+        assert problem.solve(Request(details=True)).ok
+        assert sum(isinstance(each, Front) for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
