@@ -296,3 +296,17 @@ def test_random_effects_take_new_bounds_and_phases(tmp_path):
 def test_a_fault_in_the_code_is_named_by_its_line(tmp_path):
     with pytest.raises(InputError, match=r"model.tpl, line 17: ADMB cannot compile it .*tack"):
         import_template(written(tmp_path, swapped(WELLS, "  tac =", "  tack ="), "0.3 -1"), "unit")
+
+
+def test_a_table_is_read_from_the_file_of_the_template_s_own_name(tmp_path):
+    template = """DATA_SECTION
+  init_table obs
+PARAMETER_SECTION
+  init_number mu
+  objective_function_value f
+PROCEDURE_SECTION
+  f = norm2(column(obs, 2) - mu);
+"""
+    unit, _ = imported(written(tmp_path / "model", template, "1 2\n2 4\n3 9\n", stem="my-table"))
+    fit = unit.problem().solve(Request())
+    assert unit.model.is_private and (fit.objective, fit.estimates["mu"]) == pytest.approx((26, 5))

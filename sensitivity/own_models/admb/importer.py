@@ -156,7 +156,7 @@ class _Import:
                 if not self.is_private:
                     raise
         self.say("Compiling the template as it is")
-        content, ending = private.compiled(self.template, self.template.text, self.work)
+        content, ending = private.compiled(self.template, self.template.text, self.work, self.stem)
         return self._fitted((self.stem + ending, content)).par, (self.stem + ending, content)
 
     def _private_copy(self) -> tuple[str, bytes]:
@@ -164,7 +164,7 @@ class _Import:
         spans = {k + 1: term.span for k, term in enumerate(self.terms) if term.span}
         try:
             content, ending = private.compiled(
-                self.template, private.private_text(self.template, spans), self.work
+                self.template, private.private_text(self.template, spans), self.work, self.stem
             )
         except private.NotCompiled:
             if not spans:

@@ -92,12 +92,16 @@ class NotCompiled(InputError):
     """ADMB or the C++ compiler refused the text."""
 
 
-def compiled(template: Template, text: str, folder: Path) -> tuple[bytes, str]:
+def compiled(template: Template, text: str, folder: Path, name: str) -> tuple[bytes, str]:
     """The executable, and the ending of its name. `folder` holds whatever the template includes."""
-    (folder / f"{_STEM}.tpl").write_bytes(text.encode())
+    # An init_table has the name of its data file compiled in.
+    stem = name if any(item.kind == "init_table" for item in template.data) else _STEM
+    for ending in ("", ".exe"):
+        (folder / f"{stem}{ending}").unlink(missing_ok=True)
+    (folder / f"{stem}.tpl").write_bytes(text.encode())
     shutil.copy(HEADER, folder)
     random = template.has_random_effects or re.search(r"^SEPARABLE_FUNCTION", text, re.MULTILINE)
-    command = [compiler() or "admb", *(["-r"] if random else []), _STEM]
+    command = [compiler() or "admb", *(["-r"] if random else []), stem]
     try:
         done = subprocess.run(
             command,
@@ -112,19 +116,21 @@ def compiled(template: Template, text: str, folder: Path) -> tuple[bytes, str]:
             f"{command[0]} did not run to its end ({error}). Check that it compiles a model by hand."
         ) from None
     for ending in ("", ".exe"):
-        if (built := folder / f"{_STEM}{ending}").is_file():
+        if (built := folder / f"{stem}{ending}").is_file():
             content = built.read_bytes()
             built.unlink()
             return content, ending
-    raise NotCompiled(_refusal(template, text, folder, done.stdout.decode(errors="replace").split("\n")))
+    raise NotCompiled(
+        _refusal(template, text, folder, stem, done.stdout.decode(errors="replace").split("\n"))
+    )
 
 
-def _refusal(template: Template, text: str, folder: Path, log: Sequence[str]) -> str:
+def _refusal(template: Template, text: str, folder: Path, stem: str, log: Sequence[str]) -> str:
     """The compiler names a line of the C++, which is found again in the template by its text."""
     errors = [line.strip() for line in log if re.search(r"\berror\b|undefined ref", line, re.IGNORECASE)]
     said = (errors or [line.strip() for line in log if line.strip()] or ["it printed nothing"])[0]
-    written, source = "", folder / f"{_STEM}.cpp"
-    if (found := re.search(rf"{_STEM}\.cpp[:(](\d+)[\d:)]*\s*(.*)", said)) and source.is_file():
+    written, source = "", folder / f"{stem}.cpp"
+    if (found := re.search(rf"{re.escape(stem)}\.cpp[:(](\d+)[\d:)]*\s*(.*)", said)) and source.is_file():
         written = "".join(source.read_text(errors="replace").split("\n")[int(found[1]) - 1 :][:1])
         said = found[2]
     elif found := re.search(r"[Ll]ine (\d+)", "\n".join(log)):
@@ -134,6 +140,6 @@ def _refusal(template: Template, text: str, folder: Path, log: Sequence[str]) ->
         f", line {lines.index(written.strip()) + 1}" if written.strip() and written.strip() in lines else ""
     )
     return (
-        f"{template.name}{place}: ADMB cannot compile it ({said.replace(_STEM, Path(template.name).stem)[:300]}). "
+        f"{template.name}{place}: ADMB cannot compile it ({said.replace(stem, Path(template.name).stem)[:300]}). "
         "Check that it compiles by hand, with the files that it includes beside it."
     )
