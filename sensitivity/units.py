@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sensitivity.errors import InputError, nearest, raise_all
-from sensitivity.files.disk import bundled, reachable
+from sensitivity.files.disk import bundled, reachable, resolved
 from sensitivity.files.settings import TomlFile
 from sensitivity.protocol import Unit
 
@@ -26,7 +26,7 @@ def load_unit(path: PathLike) -> Unit:
 
 def load_units(paths: Sequence[PathLike] = ()) -> list[Unit]:
     """Reads every unit under these paths, or the examples, and reports all their faults at once."""
-    files = {file.resolve(): file for path in paths or [bundled("models")] for file in find_units(path)}
+    files = {resolved(file): file for path in paths or [bundled("models")] for file in find_units(path)}
     units: dict[Path, Unit] = {}
     problems: list[str] = []
     for file in files.values():

@@ -28,7 +28,7 @@ class Penalised:
     """After each search, `objective` and `space` are those that its end is a minimum of."""
 
     def __init__(self, problem: "CatchAtAge", request: Request) -> None:
-        self.problem, self.request, self.deadline = problem, request, time.monotonic() + request.seconds
+        self.problem, self.request, self.deadline = problem, request, time.perf_counter() + request.seconds
         self.evaluate, self.space = problem.evaluator(), problem.space(request)
         self.objective: Objective = self.evaluate
         self.notes: list[str] = []

@@ -16,7 +16,7 @@ from sensitivity.catch_at_age.problem import CatchAtAge
 from sensitivity.catch_at_age.reader import FEWEST_YEARS, Reader
 from sensitivity.catch_at_age.schema import Settings
 from sensitivity.errors import InputError, NotApplicable
-from sensitivity.files.disk import distinct_names, safe_name
+from sensitivity.files.disk import distinct_names, resolved, safe_name
 from sensitivity.files.settings import Section, TomlFile, edited, value_at
 from sensitivity.protocol import Parameter, Quantity
 
@@ -70,7 +70,7 @@ class CatchAtAgeUnit:
             *problem.notes,
             *(f"{path} is set, but this model does not use it." for path in unused),
         ]
-        name = assessment.settings.name or toml.path.resolve().parent.name
+        name = assessment.settings.name or resolved(toml.path).parent.name
         settings = _labelled_starts(assessment.settings, problem)
         assessment = replace(assessment, settings=settings)
         return cls(

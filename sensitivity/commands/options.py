@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from sensitivity.commands import terminal
-from sensitivity.files.disk import reachable, safe_name
+from sensitivity.files.disk import reachable, resolved, safe_name
 from sensitivity.report import as_csv
 
 _WHERE = "Where the fits run"
@@ -99,7 +99,7 @@ def fitting(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def name_of(path: Path) -> str:
-    path = reachable(path).resolve()
+    path = reachable(resolved(path))
     return safe_name(path.parent.name if path.is_file() else path.name)
 
 

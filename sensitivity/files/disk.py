@@ -64,8 +64,12 @@ def usual_form(text: str) -> str:
 
 
 def resolved(path: Path) -> Path:
-    """For comparing paths, whichever form they are in."""
-    return Path(usual_form(str(reachable(path).resolve())))
+    """For naming and comparing paths, whichever form they are in."""
+    try:
+        whole = str(reachable(path).resolve())
+    except OSError:  # some Windows drives, such as RAM disks, cannot give a final path
+        whole = os.path.abspath(path)
+    return Path(usual_form(whole))
 
 
 def sha256(content: bytes) -> str:

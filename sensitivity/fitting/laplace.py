@@ -97,7 +97,7 @@ class Mode:
 
     def _factorise(self, x: Floats, damping: float, last_gain: float) -> float | None:
         """The damping that it took, from this one up. None at a saddle, or if none will do."""
-        if time.monotonic() > self._deadline:
+        if time.perf_counter() > self._deadline:
             raise OutOfTime
         self.evaluate(x, 2)
         self._factorised, self.factorisations = True, self.factorisations + 1

@@ -73,7 +73,7 @@ class View:
         return value, gradient[self.index] * self.step
 
     def check_time(self) -> None:
-        if time.monotonic() > self._deadline:
+        if time.perf_counter() > self._deadline:
             raise OutOfTime
 
     def full(self, y: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from sensitivity.errors import NotApplicable
+from sensitivity.files.disk import resolved
 from sensitivity.files.settings import TomlFile, assign, value_at
 from sensitivity.own_models import fields
 from sensitivity.own_models.admb import peel
@@ -33,7 +34,7 @@ class OwnUnit:
         reader = Reader(toml, pickled)
         model = reader.read()
         notes = (*reader.notes, *reader.warnings, *OwnProblem(model, reader.values).notes)
-        name = model.settings.name or toml.path.resolve().parent.name
+        name = model.settings.name or resolved(toml.path).parent.name
         return cls(name, model, reader.values, notes, toml.text, tuple(reader.warnings))
 
     @property

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from sensitivity.errors import InputError, nearest, raise_all
-from sensitivity.files.disk import bundled, distinct_names
+from sensitivity.files.disk import bundled, distinct_names, resolved
 from sensitivity.files.parameters import Bounds
 from sensitivity.files.settings import Section, TomlFile
 
@@ -167,12 +167,12 @@ def load_catalogue(
         raise InputError(
             f'{where} "{name}" is neither a bundled catalogue nor a .toml file. {nearest(str(name), known)}'
         )
-    if path.resolve() in within:
+    if resolved(path) in within:
         raise InputError(f'{within[-1]}: include "{name}" leads back to this file. Remove it.')
     toml = TomlFile.read(path)
     file = toml.validate(_File)
     included = [
-        load_catalogue(other.replace("\\", "/"), path.parent, (*within, path.resolve()))
+        load_catalogue(other.replace("\\", "/"), path.parent, (*within, resolved(path)))
         for other in file.include
     ]
     parts = [_inherited(part, file) for other in included for part in other.parts]

@@ -103,3 +103,17 @@ def test_every_folder_records_the_releases_and_no_fit_outlives_them(tmp_path, mo
     before = Task(unit.problem()).key
     monkeypatch.setitem(versions.versions(), "scipy", "0.1")
     assert Task(unit.problem()).key != before
+
+
+def test_a_drive_that_gives_no_final_paths(cli, tmp_path, monkeypatch):
+    resolve = Path.resolve
+
+    def refuse(path, strict=False):
+        if "ram-disk" in str(path):
+            raise OSError(22, "The volume does not contain a recognized file system")
+        return resolve(path, strict)
+
+    monkeypatch.setattr(Path, "resolve", refuse)
+    unit, out = tmp_path / "ram-disk" / "lake", tmp_path / "ram-disk" / "out"
+    assert cli("init", unit).status == cli("run", unit, *QUICK, "--out", out).status == 0
+    assert list(sensitivity.open_run(out).verdicts) == ["lake"]

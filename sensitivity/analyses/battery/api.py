@@ -18,7 +18,7 @@ from sensitivity.commands.workspace import Report, UnitLike, as_unit, check_seed
 from sensitivity.errors import InputError, raise_all
 from sensitivity.execution.executor import Resources
 from sensitivity.execution.versions import versions
-from sensitivity.files.disk import distinct_names
+from sensitivity.files.disk import distinct_names, resolved
 from sensitivity.protocol import Unit
 from sensitivity.scenarios.catalogue import DEFAULT, Catalogue, bundled_names, load_catalogue
 from sensitivity.scenarios.generate import changes_for, choose
@@ -204,6 +204,6 @@ def _never_tried(result: RunResult, doubts: Catalogue) -> list[str]:
 def open_run(folder: PathLike, *, out: PathLike | None = None, resources: Resources | None = None) -> Run:
     """Opens a finished run without fitting. With `out`, which may be `folder`, writes its reports again."""
     result = run_folder.read_run(Path(folder))
-    in_place = out is not None and Path(out).resolve() == Path(folder).resolve()
+    in_place = out is not None and resolved(Path(out)) == resolved(Path(folder))
     with workspace("run" if in_place else "report", out, resources) as work:
         return Run(result, work.publish(document(result), replace_all=not in_place))

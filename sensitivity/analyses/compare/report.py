@@ -11,6 +11,7 @@ from sensitivity.analyses.compare import report_data, report_tables, scenarios
 from sensitivity.analyses.compare.report_data import Move, moves
 from sensitivity.analyses.compare.runs import Runs, UnitChange
 from sensitivity.analyses.thresholds import percent
+from sensitivity.files.disk import resolved
 from sensitivity.files.tables import describe_years
 from sensitivity.report import plotting
 from sensitivity.report.document import Block, Bullets, Card, Document, Figure, Heading, number
@@ -38,8 +39,8 @@ def document(runs: Runs, units: Sequence[UnitChange]) -> Document:
         ]
         blocks += [Heading(unit.new.name, 3), Bullets(items)]
     subtitle = (
-        f"Old: {runs.old_folder.resolve().name}, run on {runs.old.created[:10]}. "
-        f"New: {runs.new_folder.resolve().name}, run on {runs.new.created[:10]}."
+        f"Old: {resolved(runs.old_folder).name}, run on {runs.old.created[:10]}. "
+        f"New: {resolved(runs.new_folder).name}, run on {runs.new.created[:10]}."
     )
     return Document(
         "Comparison of two runs", subtitle, blocks, report_data.data(runs, units), report_data.COLUMNS

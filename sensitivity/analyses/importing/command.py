@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sensitivity.commands import terminal
-from sensitivity.files.disk import safe_name
+from sensitivity.files.disk import resolved, safe_name
 
 
 def command(
@@ -39,12 +39,12 @@ def command(
     from sensitivity.catch_at_age.importers.convert import convert
     from sensitivity.files.new_files import write_new
 
-    out = out or Path(safe_name(f"{source.resolve().name}-unit" if source.is_dir() else source.stem))
+    out = out or Path(safe_name(f"{resolved(source).name}-unit" if source.is_dir() else source.stem))
     if source.suffix.lower() in (".tpl", ".r"):
         from sensitivity.analyses.importing.own_model import import_model
 
         return import_model(source, out, bool(layout or starts))
-    draft, unit, files = convert(source, layout, starts, out.resolve().name)
+    draft, unit, files = convert(source, layout, starts, resolved(out).name)
     write_new(out, files)
     years, ages = unit.assessment.years, draft.ages
     gears = ", ".join(path.partition(".")[2] for path in unit.settings.gears)

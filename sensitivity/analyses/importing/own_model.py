@@ -5,6 +5,7 @@ from pathlib import Path
 from sensitivity.commands import terminal
 from sensitivity.commands.coverage import coverage
 from sensitivity.errors import InputError
+from sensitivity.files.disk import resolved
 from sensitivity.files.new_files import write_new
 from sensitivity.own_models.admb.importer import import_template
 from sensitivity.own_models.tmb.importer import import_script
@@ -15,14 +16,14 @@ def import_model(source: Path, out: Path, has_options: bool) -> None:
         raise InputError(
             f"{source}: --layout and --starts are for data files; a model has its own. Leave them out."
         )
-    if (
-        out / "unit.toml"
-    ).exists() or out.resolve() == source.resolve().parent:  # known before minutes of compiling
+    if (out / "unit.toml").exists() or resolved(out) == resolved(
+        source
+    ).parent:  # known before minutes of compiling
         raise InputError(
             f"{out}: this folder already holds a unit or the model, so nothing was written. Name a new folder."
         )
     importer = import_template if source.suffix.lower() == ".tpl" else import_script
-    done = importer(source, out.resolve().name, lambda text: terminal.say(f"{text}...", "dim"))
+    done = importer(source, resolved(out).name, lambda text: terminal.say(f"{text}...", "dim"))
     write_new(out, done.files)
     settings, unit = done.unit.model.settings, done.unit
     counts = {

@@ -43,12 +43,12 @@ class Marginal(Variant):
     priors: Mapping[str, tuple[float, float]]
 
     def solve(self, request: Request) -> Fit:
-        deadline = time.monotonic() + request.seconds
+        deadline = time.perf_counter() + request.seconds
         log_sds = {path: mean for path, (mean, _) in self.priors.items()}
         pace, last = dict.fromkeys(log_sds, 1.0), dict.fromkeys(log_sds, 0.0)
         for _ in range(ROUNDS):
             request = replace(request, hold={**request.hold, **log_sds})
-            fit = self.model.solve(replace(request, details=False, seconds=deadline - time.monotonic()))
+            fit = self.model.solve(replace(request, details=False, seconds=deadline - time.perf_counter()))
             if fit.interrupted:
                 return replace(fit, reason=f"the fit ran past its time limit of {request.seconds:g} s")
             if not fit.ok:

@@ -50,7 +50,7 @@ class Chain(Variant):
 
     def solve(self, request: Request) -> Fit:
         nutpie, model = _library("nutpie"), self.model
-        deadline, space = time.monotonic() + request.seconds, model.space(request)
+        deadline, space = time.perf_counter() + request.seconds, model.space(request)
         space = replace(space, free=space.free & ~space.iterated)
         sds = [model.names.index(path) for path in self.sds]
         try:
@@ -95,7 +95,7 @@ class Chain(Variant):
             progress_bar=False, blocking=False, target_accept=TARGET_ACCEPTANCE,
         )  # fmt: skip
         try:
-            return sampler.wait(timeout=max(0.01, deadline - time.monotonic()))
+            return sampler.wait(timeout=max(0.01, deadline - time.perf_counter()))
         except (TimeoutError, KeyboardInterrupt):
             sampler.cancel()
             raise
