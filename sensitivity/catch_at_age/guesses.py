@@ -102,4 +102,5 @@ def log_q(unit: Assessment, gear: str) -> float:
 
 
 def log_eggs(unit: Assessment) -> float:
-    return math.log(float((unit.eggs_per_fish * stock(unit).alive).sum(axis=1).mean()) or 1e-9)
+    with np.errstate(over="ignore"):  # the start that follows is refused
+        return math.log(float((unit.eggs_per_fish * stock(unit).alive).sum(axis=1).mean()) or 1e-9)

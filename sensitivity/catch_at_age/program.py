@@ -148,6 +148,11 @@ class Program(Terms):
         start: Floats,
         integrated: bool,
     ) -> Ints:
+        if not np.isfinite(start).all():
+            raise FaultFound(
+                path,
+                "no start can be worked out for it. Look for a setting or table that is far too large or small",
+            )
         bounds, moved = default.bounds, False
         if not integrated:
             bounds, start, moved = self._bounded(path, given, default, start)

@@ -66,7 +66,8 @@ class Reader:
             faults += checks.of_values(assessment)
         else:
             faults += checks.of_data(assessment)
-        slips = list(self._slips(assessment, not faults and not self._problems)) if self._screened else []
+        with np.errstate(over="ignore"):  # a slip can be of any size
+            slips = list(self._slips(assessment, not faults and not self._problems)) if self._screened else []
         refused, odd = ([slip.text for slip in slips if slip.refused == sure] for sure in (True, False))
         if problems := [*self._problems, *map(self._placed, faults), *refused]:
             raise_all([*problems, *(f"Warning: {text}" for text in odd)])

@@ -6,7 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from sources import DAT, LAYOUT, PIN, glam, qfc, workbook, write_rdata
 
@@ -74,6 +74,7 @@ def test_settings(folder, changes):
 
 
 @settings(seeded, max_examples=200)
+@example("m.dat", [(1, ""), (152364, "1e308")])
 @given(st.sampled_from(["m.dat", "layout.toml", "m.pin"]), typos)
 def test_admb_files(folder, damaged, changes):
     texts = {"m.dat": DAT, "layout.toml": LAYOUT, "m.pin": PIN}
@@ -139,3 +140,10 @@ def test_parts_of_a_workbook(folder, place, changes):
             part = good.read(name)
             bad.writestr(name, flipped(part, changes) if i == place % len(good.namelist()) else part)
     outcome(folder, imported, folder / "b.xlsx")
+
+
+def test_numbers_that_overflow_are_refused(folder):
+    text = re.sub(r"(?m)^fecundity = \S+", "fecundity = 1e308", (folder / "unit.toml").read_text())
+    (folder / "other.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="far too large"):
+        load_unit(folder / "other.toml")

@@ -147,3 +147,20 @@ def test_a_model_that_holds_a_tape_is_built_by_its_script(tmp_path):
 def test_a_script_that_gives_no_unit_says_why(tmp_path, script, message):
     with pytest.raises(InputError, match=message):
         import_script(project(tmp_path, script), "unit")
+
+
+@needs_r
+def test_a_template_that_the_script_only_loads_is_compiled(tmp_path, monkeypatch):
+    (tmp_path / "Makevars").write_text("CXXFLAGS = -O0\nCXX17FLAGS = -O0\n")
+    monkeypatch.setenv("R_MAKEVARS_USER", str(tmp_path / "Makevars"))
+    (folder := tmp_path / "model").mkdir()
+    (folder / "mean.cpp").write_text(
+        "#include <TMB.hpp>\ntemplate <class Type> Type objective_function<Type>::operator()() {\n"
+        "  DATA_VECTOR(y); PARAMETER(mu); return ((y - mu) * (y - mu)).sum();\n}\n"
+    )
+    (folder / "mean.R").write_text(
+        'library(TMB); dyn.load(dynlib("mean"))\nobj <- MakeADFun(list(y = c(2.5, 4.5, 9.5)), list(mu = 0))\n'
+        "nlminb(obj$par, obj$fn, obj$gr)\n"
+    )
+    assert import_script(folder / "mean.R", "unit").objective == pytest.approx(26)
+    assert sorted(path.name for path in folder.iterdir()) == ["mean.R", "mean.cpp"]

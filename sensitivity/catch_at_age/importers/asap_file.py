@@ -90,9 +90,7 @@ class _Reader:
             raise self.fault(f'{self.source}: the file ends within "{name}"')
         if tokens and tokens[0].line == self._last.line and not self._misaligned:
             self._misaligned = f'"{name}" begins in the middle of line {self._last.line}'
-        for row in range(
-            0, len(tokens) if len(shape) > 1 and shape[-1] > 1 else 0, shape[-1] if shape else 1
-        ):
+        for row in range(0, len(tokens), shape[-1]) if len(shape) > 1 and shape[-1] > 1 else ():
             if row and tokens[row].line == tokens[row - 1].line and not self._misaligned:
                 self._misaligned = f'a row of "{name}" begins in the middle of line {tokens[row].line}'
         values = [token.number(self.source) for token in tokens]

@@ -12,6 +12,7 @@ from sensitivity.catch_at_age.slips.sheet import (
     TENFOLD,
     Finding,
     Sheet,
+    antilog,
     beyond,
     cells,
     from_neighbours,
@@ -33,7 +34,7 @@ def rates(sheet: Sheet) -> Iterator[Finding]:
             yield Finding(row, k, True, CODE)
     gaps = from_neighbours(logs)
     for row, k in cells(np.abs(gaps) > _ODD):
-        differs = abs(values[row, k] * (1 - math.exp(-gaps[row, k]))) > _MATTERS
+        differs = abs(values[row, k] * (1 - antilog(-gaps[row, k]))) > _MATTERS
         # The other ages of its year may share a true change.
         own = gaps[row, k] - middle(np.delete(gaps[row], k).tolist())
         alone = abs(own) > _ODD and abs(own) > 4 * scatter(
@@ -54,7 +55,7 @@ def rates(sheet: Sheet) -> Iterator[Finding]:
             and np.exp(typical[[k, *near]]).max() > 2 * _MATTERS
             and sheet.name != "landed_fraction"
         ):
-            beside = " and ".join(f"{shown(math.exp(typical[j]))} at age {sheet.ages[j]}" for j in near)
+            beside = " and ".join(f"{shown(antilog(typical[j]))} at age {sheet.ages[j]}" for j in near)
             what = times(beyond(typical[k], typical[near]), "the next age's value")
             yield from (
                 Finding(row, k, False, what, beside) for row in range(len(values)) if values[row, k] > 0
@@ -144,7 +145,7 @@ def _against_cohorts(sheet: Sheet) -> Iterator[Finding]:
     for row, k in cells(np.abs(excess) > least / 2):
         cohort = (younger[row, k], older[row, k])
         gap = beyond(excess[row, k], cohort)
-        larger = math.exp(max(0.0, -gap))
+        larger = antilog(max(0.0, -gap))
         sizeable = sheet.name == "numbers" or shares[row, k] * larger > 0.1
         if abs(gap) > least and sizeable and (not whole or sheet.values[row, k] * larger >= 30):
             # The youngest age is caught too unevenly to judge by the next alone.
@@ -164,7 +165,7 @@ def _against_cohorts(sheet: Sheet) -> Iterator[Finding]:
             and np.isfinite(logs[:, k - 1 : k + 2]).sum(axis=0).min() > len(logs) / 2
         ):
             beside = " and ".join(
-                f"{shown(math.exp(typical[j]))} at age {sheet.ages[j]}" for j in (k - 1, k + 1)
+                f"{shown(antilog(typical[j]))} at age {sheet.ages[j]}" for j in (k - 1, k + 1)
             )
             what = times(gap, "the ages on each side")
             yield from (

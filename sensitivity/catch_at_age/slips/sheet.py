@@ -89,6 +89,11 @@ def from_neighbours(logs: Floats, reach: int = 2) -> Floats:
     return gaps
 
 
+def antilog(value: float) -> float:
+    """A slip can be of any size, so this stops short of overflow."""
+    return math.exp(min(value, 700))
+
+
 def middle_row(rows: Floats) -> Floats:
     """Each column's median. NumPy's own would import its masked arrays, which slows `check`."""
     ordered = np.sort(rows, axis=0)
@@ -115,7 +120,7 @@ def cells(mask: Mask) -> list[tuple[int, int]]:
 
 def times(log_ratio: float, what: str = "the values around it") -> str:
     """is about 10 times the values around it"""
-    ratio = float(f"{math.exp(min(abs(log_ratio), 700)):.2g}")
+    ratio = float(f"{antilog(abs(log_ratio)):.2g}")
     size = f"{ratio:,g}" if ratio < 1e6 else f"{ratio:.0e}"
     return f"is about {size} times {what}" if log_ratio > 0 else f"is about 1/{size} of {what}"
 

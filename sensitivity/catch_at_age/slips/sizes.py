@@ -11,6 +11,7 @@ from sensitivity.catch_at_age.slips.sheet import (
     TENFOLD,
     Finding,
     Sheet,
+    antilog,
     beyond,
     cells,
     from_neighbours,
@@ -101,7 +102,7 @@ def _by_age(sheet: Sheet) -> Iterator[Finding]:
     if abs(gap) > _odd(sheet) + 0.2:
         near = [i for i in (wrong[0] - 1, wrong[-1] + 1, wrong[0] - 2, wrong[-1] + 2) if 0 <= i < len(sizes)]
         beside = " and ".join(
-            f"{shown(math.exp(sizes[i]))} at age {sheet.ages[columns[i]]}" for i in sorted(near[:2])
+            f"{shown(antilog(sizes[i]))} at age {sheet.ages[columns[i]]}" for i in sorted(near[:2])
         )
         sure = abs(gap) >= _TENFOLD and not (wrong == [0] and gap < 0 and sheet.ages[columns[0]] < 3)
         what = times(gap, "what the other ages suggest")
@@ -158,7 +159,7 @@ def between_tables(sheets: Sequence[Sheet], tables: Mapping[str, Floats]) -> Ite
             if abs(gap) > math.log(2) and 2 * agreeing < len(others):
                 in_fish = bool((sheet.values == 1).all()) or any((s.values == 1).all() for s in others)
                 beside = ", ".join(
-                    f"{shown(float(f'{math.exp(v):.3g}'))} in {s.path}" for s, v in others.items()
+                    f"{shown(float(f'{antilog(v):.3g}'))} in {s.path}" for s, v in others.items()
                 )
                 what = times(gap, "what the unit's other tables suggest")
                 for row, k in cells(~np.isnan(sheet.logs)):
@@ -190,7 +191,7 @@ def _mean_weight(sheet: Sheet, at_age: Sheet, ages: Floats | None) -> Iterator[F
         if (mean := float(shares @ np.nan_to_num(np.exp(sizes)))) > 0:
             gap = level - math.log(mean / shares.sum())
     if abs(gap) > math.log(3):
-        least, most = (shown(math.exp(f.reduce(sizes))) for f in (np.fmin, np.fmax))
+        least, most = (shown(antilog(f.reduce(sizes))) for f in (np.fmin, np.fmax))
         what = times(gap, "what the fleet's weight_at_age suggests")
         for row, k in cells(~np.isnan(sheet.logs)):
             yield Finding(

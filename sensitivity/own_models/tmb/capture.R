@@ -58,7 +58,13 @@ local(envir = new.env(parent = baseenv()), {
   lapply(c("nlminb", "optim"), function(name) intercept("stats", name, record(name)))
 
   leave <- function(...) signalCondition(structure(list(), class = c("left", "condition")))
-  attach(list(quit = leave, q = leave), name = "sensitivity", warn.conflicts = FALSE)
+  # Many scripts, TMB's own examples among them, leave the compiling to whoever runs them.
+  load_library <- function(x, ...) {
+    template <- paste0(tools::file_path_sans_ext(x), ".cpp")
+    if (!file.exists(x) && file.exists(template)) TMB::compile(template)
+    dyn.load(x, ...)
+  }
+  attach(list(quit = leave, q = leave, dyn.load = load_library), name = "sensitivity", warn.conflicts = FALSE)
   stopped <- tryCatch(
     run_script(arguments[2], function(at) line <<- at),
     left = function(condition) NULL, error = function(e) list(line = line, message = conditionMessage(e))

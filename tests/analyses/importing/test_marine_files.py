@@ -174,3 +174,11 @@ def test_cod_follows_sam(shared):
     ours = fitted(shared / "stocks/ns-cod-ices").details["series"]["spawning_biomass"]
     theirs = pd.read_csv(shared / "expected/ns-cod_sam.csv")["spawning_biomass"][: len(ours)]
     assert np.corrcoef(ours, theirs)[0, 1] > 0.99 and np.median(ours / theirs) == pytest.approx(1, abs=0.05)
+
+
+def test_an_asap_file_may_have_no_index(tmp_path):
+    head, *fields = re.split(r"# field \d+\n", ASAP.partition("# Fleet Names")[0])
+    of_indices = {*range(26, 42), 51, *range(65, 69), 76}
+    kept = ["0\n" if i == 5 else field for i, field in enumerate(fields) if i not in of_indices]
+    unit = convert(asap(tmp_path, "#\n".join([head, *kept]))).unit
+    assert len(unit.settings.fleets) == 1 and not unit.settings.surveys
