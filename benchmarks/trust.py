@@ -152,6 +152,29 @@ def calibrate(path: Path, fit: Fit, count: int, jobs: int) -> None:
     print(tabulate(rows, ["Check", "N", *(f"{level}%" for level in levels)], "pipe", floatfmt=".2f"))
 
 
+def cause(unit: Any, fit: Any, count: int) -> None:
+    """How the estimate of the common sigma decides the delta method's coverage, when the model is right."""
+    path = "variance.log_sigma"
+    edits = {
+        "Penalised": {},
+        "Penalised, with the true sigma": {path: {"start": fit.estimates[path], "fixed": True}},
+        "Laplace": {"estimation.method": "laplace"},
+    }
+    found: dict[str, list[tuple[float, bool]]] = {name: [] for name in edits}
+    for number in range(1, count + 1):
+        simulated, true_tac = replicate(unit, fit, "own", number)
+        request = Request(simulated.problem().solve(Request()).estimates, phased=False, details=True)
+        for name, edit in edits.items():
+            if (refit := simulated.changed(edit).problem().solve(request)).ok:
+                delta = by_delta_method(refit.quantities["tac"], refit.standard_errors["tac"])
+                sigma = math.exp(refit.estimates[path] - fit.estimates[path])
+                found[name].append((sigma, delta.low.value <= true_tac <= delta.high.value))
+    rows = [
+        [name, len(v), np.median([s for s, _ in v]), share([h for _, h in v])] for name, v in found.items()
+    ]
+    print(tabulate(rows, ["Fit", "N", "Sigma over the truth", "Delta method holds the TAC"], "pipe"))
+
+
 def share(flags: list[bool]) -> str:
     return f"{np.mean(flags):.0%}" if flags else ""
 
@@ -214,11 +237,14 @@ def main() -> None:
     task = parser.add_mutually_exclusive_group(required=True)
     task.add_argument("--out", type=Path)
     task.add_argument("--calibrate", action="store_true", help="only find the limits of the checks")
+    task.add_argument("--cause", action="store_true", help="only find why the intervals are too narrow")
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--truths", nargs="+", default=list(TRUTHS), choices=list(TRUTHS))
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
     fit = sensitivity.load_unit(given.unit).problem().solve(Request())
+    if given.cause:
+        return cause(sensitivity.load_unit(given.unit), fit, given.replicates)
     if given.calibrate:
         return calibrate(given.unit, fit, given.replicates, given.jobs)
     trials = [json.loads(line) for line in given.out.read_text().splitlines()] if given.out.exists() else []

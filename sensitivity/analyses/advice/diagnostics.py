@@ -17,8 +17,8 @@ FEWEST_PEELS = 2
 _RHO = {"biomass": "biomass", "spawning_biomass": "spawning biomass", "f": "F", "recruits": "recruitment"}
 _JUDGED = ("biomass", "spawning_biomass")
 # These fail for over a tenth of correct models (docs/advice.md), so each reaches the card alone only
-# outside these limits, which a correct model passes nine times in ten.
-CRY_WOLF = {"rho": (-0.3, 0.4), "mase": (0.0, 2.0)}
+# outside these limits, which a correct model passes 19 times in 20: `benchmarks/trust.py --calibrate`.
+CRY_WOLF = {"rho": (-0.26, 0.40), "mase": (0.0, 1.55)}
 
 
 def diagnose(

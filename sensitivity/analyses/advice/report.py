@@ -37,6 +37,7 @@ _UNIT_COLUMNS = (
 LIMITS = (
     "The range spans the baseline's own 90% interval and every converged alternative. It is a span of models, not a "
     "probability interval, and it holds only what was tried: no default alternative has a trend in natural mortality. "
+    "In simulations, the true TAC fell outside it one time in five when the model was right, and more often when it was wrong. "
     "This report shows consequences. Choosing the TAC is the committee's decision."
 )
 
