@@ -105,8 +105,8 @@ def test_a_fit_frees_its_arrays_without_the_garbage_collector():
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(each, Front) for each in gc.get_objects())
+        before = sum(type(each) is Front for each in gc.get_objects())
         assert problem.solve(Request(details=True)).ok
-        assert sum(isinstance(each, Front) for each in gc.get_objects()) == before
+        assert sum(type(each) is Front for each in gc.get_objects()) == before
     finally:
         gc.enable()
