@@ -11,6 +11,9 @@ from sensitivity.derivatives.native import library
 from sensitivity.derivatives.native.kernel import LANES, padded
 from sensitivity.derivatives.tape import Recording
 
+# Once a block this large is freed, glibc keeps each fit's arrays for the next, which saves a tenth of its time.
+np.empty(2_000_000)
+
 
 def aligned(size: int) -> Floats:
     """Zeros that begin at a cache line."""
