@@ -18,7 +18,8 @@ def _show_version(wanted: bool) -> None:
         raise SystemExit(0)
 
 
-def build() -> Any:
+def build(asked: str = "") -> Any:
+    """With every command, or only the one `asked` for, which starts sooner."""
     import typer
 
     from sensitivity.commands.system import Command
@@ -38,7 +39,7 @@ def build() -> Any:
     ) -> None:
         """Sensitivity analysis of catch-at-age assessments. Try the simulated examples with: sensitivity run"""
 
-    for each in LISTED:
+    for each in [each for each in LISTED if each.name == asked] or LISTED:
         app.command(each.name, cls=Command, rich_help_panel=each.panel)(
             import_module(f"sensitivity.analyses.{each.module}").command
         )
@@ -48,12 +49,12 @@ def build() -> Any:
 def main() -> None:
     # Threads only slow matrices this small, and would compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # the default slows the imports
+    gc.set_threshold(200_000)  # the default slows the imports
     from sensitivity.commands.system import tolerate_code_pages
 
     tolerate_code_pages()
     try:
-        build()(prog_name="sensitivity", windows_expand_args=False)
+        build("".join(sys.argv[1:2]))(prog_name="sensitivity", windows_expand_args=False)
     except SensitivityError as error:
         from sensitivity.files.disk import usual_form
         from sensitivity.report.document import printable
