@@ -117,7 +117,7 @@ PIECES = st.sampled_from(
 )
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(
         st.tuples(st.integers(0, len(WHITEFISH)), st.integers(0, 12), PIECES | st.text(max_size=5)),
