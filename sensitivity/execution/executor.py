@@ -63,6 +63,7 @@ class Executor:
         self.progress = self.resources.progress
         self._workers: Workers | None = None
         self._cluster = Cluster(self.resources.scheduler, self.progress) if self.resources.scheduler else None
+        self._asked: set[str] = set()  # a fit that is asked for twice is counted once
         self._compiled = False
         self._borrowed = False
         self._own_models = False  # a user's code gets new workers, and leaves none behind
@@ -118,7 +119,9 @@ class Executor:
         if not self._cluster and any(task.problem.compiled for task in todo):
             self._compile()
 
-        self.progress.expect(len(todo), len(known))
+        self.progress.expect(len(todo), len(known.keys() - self._asked))
+        if self._store:
+            self._asked.update(unique)
         for i, result in self._perform(todo) if todo else ():
             fit = crashed(f"the fit {result.reason}") if isinstance(result, Lost) else result
             known[missing[i]] = fit = self._store.keep_log(missing[i], fit) if self._store else fit

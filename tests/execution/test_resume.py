@@ -56,6 +56,16 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, stop):
         assert resumed == whole[name].tac.dropna().tolist()
 
 
+def test_only_fits_of_an_earlier_command_are_called_reused(tmp_path):
+    write_unit(tmp_path / "unit", years=10)
+    # The advice and --retro both ask for the same peels.
+    options = ["--catalogue", "quick", "--starts", "0", "--retro", "2", "--jobs", "1"]
+    arguments = ["run", tmp_path / "unit", *options, "--out", tmp_path / "out"]
+    assert "reused" not in sensitivity(*arguments)
+    stored = len(list(tmp_path.glob("out/fits/*.json")))
+    assert f"0 fitted now, and {stored} reused from earlier" in sensitivity(*arguments)
+
+
 def test_after_one_unit_is_edited_only_it_is_refitted(tmp_path):
     class Planned(Progress):
         fits = 0
