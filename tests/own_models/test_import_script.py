@@ -1,6 +1,7 @@
 """Imports with real R. They need Rscript on the PATH, with jsonlite and RTMB."""
 
 import functools
+import math
 import re
 import shutil
 import subprocess
@@ -149,11 +150,17 @@ def test_a_script_that_gives_no_unit_says_why(tmp_path, script, message):
         import_script(project(tmp_path, script), "unit")
 
 
-@needs_r
-def test_a_template_that_the_script_only_loads_is_compiled(tmp_path, monkeypatch):
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """For a C++ template, which compiles soonest without optimising."""
     (tmp_path / "Makevars").write_text("CXXFLAGS = -O0\nCXX17FLAGS = -O0\n")
     monkeypatch.setenv("R_MAKEVARS_USER", str(tmp_path / "Makevars"))
-    (folder := tmp_path / "model").mkdir()
+    (tmp_path / "model").mkdir()
+    return tmp_path / "model"
+
+
+@needs_r
+def test_a_template_that_the_script_only_loads_is_compiled(folder):
     (folder / "mean.cpp").write_text(
         "#include <TMB.hpp>\ntemplate <class Type> Type objective_function<Type>::operator()() {\n"
         "  DATA_VECTOR(y); PARAMETER(mu); return ((y - mu) * (y - mu)).sum();\n}\n"
@@ -164,3 +171,27 @@ def test_a_template_that_the_script_only_loads_is_compiled(tmp_path, monkeypatch
     )
     assert import_script(folder / "mean.R", "unit").objective == pytest.approx(26)
     assert sorted(path.name for path in folder.iterdir()) == ["mean.R", "mean.cpp"]
+
+
+@needs_r
+@pytest.mark.parametrize("fitting", ["nlminb(obj$par, obj$fn, obj$gr)", ""], ids=["fitted", "only built"])
+def test_a_model_that_the_script_normalizes_is_normalized_in_each_fit(folder, fitting):
+    (folder / "noise.cpp").write_text(
+        "#include <TMB.hpp>\ntemplate <class Type> Type objective_function<Type>::operator()() {\n"
+        "  DATA_VECTOR(y); DATA_SCALAR(weight); PARAMETER(log_sd); PARAMETER_VECTOR(u);\n"
+        "  return (u * u).sum() / (2 * exp(2 * log_sd)) - weight * dnorm(y, u, Type(1), true).sum();\n}\n"
+    )
+    (folder / "noise.R").write_text(
+        'library(TMB); dyn.load(dynlib("noise"))\ndata <- list(y = c(2.5, -4.5, 3.5), weight = 1)\n'
+        'obj <- MakeADFun(data, list(log_sd = 0, u = rep(0, 3)), random = "u")\n'
+        f'obj <- normalize(obj, flag = "weight")\n{fitting}\n'
+    )
+
+    def least(y):  # with u integrated out, y is normal about 0
+        return 1.5 * (math.log(2 * math.pi * sum(v * v for v in y) / 3) + 1)
+
+    done = import_script(folder / "noise.R", "unit")
+    assert done.objective == pytest.approx(least([2.5, -4.5, 3.5]))
+    assert "weight" not in done.unit.model.keys.values()
+    fit = done.unit.changed({"y": [5.5, -4.5, 1.5]}).problem().solve(Request())
+    assert fit.ok and fit.objective == pytest.approx(least([5.5, -4.5, 1.5]))

@@ -30,6 +30,14 @@ local(envir = new.env(parent = baseenv()), {
     obj
   })
 
+  # normalize() makes another objective of the same model, and each fit must do so too.
+  intercept("TMB", "normalize", function(original, args, caller) {
+    obj <- do.call(original, args, quote = TRUE)
+    at <- Position(function(made) identical(made$obj$env, obj$env), recent)
+    if (!is.na(at)) recent[[at]][c("obj", "normalize")] <<- list(obj, args[names(args) != "obj"])
+    obj
+  })
+
   record <- function(name) {
     function(original, args, caller) {
       if (fitting) {
@@ -88,6 +96,7 @@ local(envir = new.env(parent = baseenv()), {
     estimates <- obj$env$parList(par = best)
     values <- reported(model, obj, best)
     slots <- Filter(function(slot) length(slot$value) <= MOST_NUMBERS, data_slots(model))
+    slots <- Filter(function(slot) !utils::tail(slot$path, 1) %in% chosen$normalize$flag, slots) # a switch, whatever its name
 
     # Whether a change reaches the objective or the report. Plain arithmetic tells, with no tape.
     outcome <- function(model, parameters = estimates) {
@@ -154,7 +163,8 @@ local(envir = new.env(parent = baseenv()), {
     saveRDS(c(bounds, list(
       package = model$package, model = chosen$bytes, number = chosen$number, attached = .packages(),
       library = library, namespace = namespace, optimiser = chosen$optimiser, inner_control = obj$env$inner.control,
-      estimated = paste(estimated, stats::ave(seq_along(estimated), estimated, FUN = seq_along)), years = years
+      estimated = paste(estimated, stats::ave(seq_along(estimated), estimated, FUN = seq_along)), years = years,
+      normalize = chosen$normalize
     )), out("model.rds"))
     code <- if (model$package == "RTMB") unlist(lapply(functions_of(model$args$func), deparse))
     list(

@@ -145,6 +145,7 @@ local(envir = new.env(parent = baseenv()), {
     model <- started(changed(if (is.null(request$script)) restored() else replayed()), table)
     obj <- build(model)
     obj$env$inner.control <- saved$inner_control
+    if (!is.null(saved$normalize)) obj <- do.call(TMB::normalize, c(list(obj), saved$normalize))
     free <- which(!table$fixed)
     free <- free[order(match(table$name[free], names(obj$par)))]
     stopifnot(identical(table$name[free], as.character(names(obj$par))))
