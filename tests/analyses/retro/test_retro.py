@@ -94,6 +94,14 @@ def test_a_full_fit_at_a_poorer_minimum_is_pointed_out(shared):
     assert "is not the best" in repr(report) and report.data["peels"].other_minimum.any()
 
 
+def test_a_peel_that_runs_away_is_left_out_of_rho(shared):
+    report = sensitivity.retro(shared / "cases/cod-dome", peels=5, resources=ONE)
+    assert report.data["peels"].query("runaway == True").last_year.tolist() == [2009]
+    biomass = report.data["rho"].set_index("quantity").loc["biomass"]
+    assert biomass.peels == 4 and biomass.mohn_rho == pytest.approx(0.422, abs=0.001)
+    assert "Ran away, and left out of rho" in " ".join(repr(report).split())
+
+
 @pytest.mark.parametrize("peels", [0, -1, 13])
 def test_too_many_peels_or_too_few(cli, tmp_path, peels):
     ended = cli("retro", write_unit(tmp_path / "u"), "--peels", peels, "--out", tmp_path / "out")

@@ -94,6 +94,20 @@ def test_a_wrong_model_shows_its_bias(tmp_path):
     assert fewer.query("quantity == 'final_biomass'").estimate.tolist() == errors.estimate.tolist()[:2]
 
 
+def test_runaways_stay_out_of_the_summary(tmp_path):
+    # So small a catchability needs a stock hundreds of times the true one.
+    (tmp_path / "vast.toml").write_text(
+        "".join(
+            f"[fleets.{key}.catchability]\nlog_q = {{ start = -9, fixed = true }}\n" for key in ("TN", "GN")
+        )
+    )
+    models = ["unit", tmp_path / "vast.toml"]
+    report = sensitivity.simulate(write_unit(tmp_path / "unit"), models=models, replicates=3, resources=ONE)
+    assert report.tables["convergence"].Converged.tolist() == [3, 0]
+    assert report.data["replicates"].groupby("model").runaway.sum().to_dict() == {"unit": 0, "vast": 3}
+    assert set(report.data["errors"].model) == {"unit"}
+
+
 def test_an_operating_model_is_found_by_name():
     errors = sensitivity.simulate("table-2.4-low-low", models="ratio", replicates=1, resources=ONE).data[
         "errors"
